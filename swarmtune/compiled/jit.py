@@ -1,0 +1,137 @@
+"""How kernels are compiled and cached.
+
+Kernels are inlined into a few entry points. Only those are cached on disk, each on first use.
+"""
+
+import contextlib
+import functools
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting (_nrt) would be pure overhead in their inner loops.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_COMPILING = threading.RLock()
+_KERNEL_FOLDERS = ("algorithms", "compiled", "core", "problems")
+
+# Every compiled objective is `double f(int n, double *x, void *context)`, as in scipy.LowLevelCallable.
+OBJECTIVE = types.float64(types.intc, types.CPointer(types.float64), types.voidptr)
+
+
+def kernel(function: Function) -> Function:
+    """Make a function callable from compiled code. Its arithmetic is strict IEEE: NaN keeps its meaning."""
+    register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return function
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for folder in _KERNEL_FOLDERS:
+        for source in sorted((package / folder).glob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def _compile_cached(function: Callable[..., Any], label: str, build: Callable[[bool], Any]) -> Any:
+    # Numba names its cache files after the function and watches only that function's own file.
+    # With the digest in the name, a change to any kernel leaves the old code unused.
+    function.__qualname__ = f"{function.__name__}_{label}_{_source_digest()}".replace("-", "_")
+    with _COMPILING:
+        # No writable folder, a full disk or a damaged cache file: each costs only compile time.
+        with contextlib.suppress(Exception):
+            return build(True)
+        return build(False)
+
+
+def entry_point(
+    function: Callable[..., Any], label: str, example: tuple[Any, ...], nogil: bool = True
+) -> Any:
+    """Compile `function` for arguments like `example`.
+
+    The result skips Numba's type dispatch, which costs more than a small swarm's step, so it must
+    only ever be called with those types.
+    """
+    signature = tuple(numba.typeof(argument) for argument in example)
+
+    def build(cache: bool) -> Any:
+        dispatcher = numba.njit(cache=cache, nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = dispatcher.compile(signature)
+        _loaded.append(dispatcher)
+        return compiled
+
+    return _compile_cached(function, label, build)
+
+
+def objective_address(function: Callable[..., Any], label: str) -> int:
+    """Compile `function` as a C objective and give its address."""
+
+    def build(cache: bool) -> int:
+        compiled = numba.cfunc(OBJECTIVE, cache=cache, error_model="numpy")(function)
+        _loaded.append(compiled)
+        return int(compiled.address)
+
+    return int(_compile_cached(function, label, build))
+
+
+# Machine code lives only as long as its owner does.
+_loaded: list[Any] = []
+
+
+def once(function: Function) -> Function:
+    """Like functools.cache, but threads that arrive together wait for one compilation."""
+    results: dict[tuple[Any, ...], Any] = {}
+
+    @functools.wraps(function)
+    def cached(*key: Any) -> Any:
+        if key not in results:
+            with _COMPILING:
+                if key not in results:
+                    results[key] = function(*key)
+        return results[key]
+
+    return cached  # type: ignore[return-value]
+
+
+@intrinsic
+def call_objective(typing_context: Any, address: Any, x: Any, context: Any) -> Any:
+    """In a kernel: the value at the contiguous vector `x` of the C objective at `address`."""
+
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = target.make_array(signature.args[1])(target, builder, arguments[1])
+        void_pointer = target.get_value_type(types.voidptr)
+        prototype = ir.FunctionType(ir.DoubleType(), [ir.IntType(32), vector.data.type, void_pointer])
+        return builder.call(
+            builder.inttoptr(arguments[0], prototype.as_pointer()),
+            [
+                builder.trunc(vector.nitems, ir.IntType(32)),
+                vector.data,
+                builder.inttoptr(arguments[2], void_pointer),
+            ],
+        )
+
+    return types.float64(types.int64, x, types.int64), generate
+
+
+@intrinsic
+def _as_pointer(typing_context: Any, address: Any) -> Any:
+    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
+
+    return types.CPointer(types.float64)(types.int64), generate
+
+
+@register_jitable(forceinline=True)
+def floats_at(address: int, shape: Any) -> Any:
+    """In an objective: the array of doubles at `address`."""
+    return numba.carray(_as_pointer(address), shape)

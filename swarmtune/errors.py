@@ -1,0 +1,54 @@
+"""The error raised for bad input, and the checks that raise it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+
+class SwarmtuneError(ValueError):
+    """Something the caller can put right; the message says what."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> SwarmtuneError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    by_lower = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    return SwarmtuneError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}.")
+
+
+def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
+    options = list(known)
+    if not isinstance(name, str) or name not in options:
+        raise unknown(kind, name, options)
+    return name
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _span(low: float, high: float) -> str:
+    if high == math.inf:
+        return "" if low == -math.inf else f" of at least {low}"
+    return f" from {low} to {high}"
+
+
+def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if not (is_number(value) and abs(value) < 1.8e308 and low <= value <= high):
+        raise SwarmtuneError(f"{name} must be a finite number{_span(low, high)}, got {value!r}.")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    if real_number(name, value) <= 0:
+        raise SwarmtuneError(f"{name} must be above 0, got {value!r}.")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+    if not (is_number(value) and low <= value <= high and abs(value) < math.inf and value == int(value)):
+        raise SwarmtuneError(f"{name} must be a whole number{_span(low, high)}, got {value!r}.")
+    return int(value)

@@ -1,0 +1,166 @@
+"""A search space: named variables, and the box of search coordinates that encodes them."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from swarmtune.arrays import Floats
+from swarmtune.errors import SwarmtuneError, unknown
+from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
+
+Params = dict[str, Any]
+
+_KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choice}
+
+
+class Space(Mapping[str, Variable]):
+    """Named variables: `Space({"R": Float(1e2, 1e6, log=True), "n": Int(1, 8), "kind": Choice(["a", "b"])})`."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        if not isinstance(variables, Mapping) or not variables:
+            raise SwarmtuneError("there are no variables: a space maps names to Float, Int or Choice.")
+        self._variables: dict[str, Variable] = {}
+        for name, variable in variables.items():
+            try:
+                self._variables[name] = self._checked(name, variable)
+            except SwarmtuneError as error:
+                raise SwarmtuneError(f"variable {name!r}: {error}") from None
+
+    def _checked(self, name: str, variable: Variable) -> Variable:
+        if not isinstance(name, str) or not name:
+            raise SwarmtuneError("its name must be text.")
+        if not isinstance(variable, Variable):
+            raise SwarmtuneError(f"expected Float, Int or Choice, got {variable!r}.")
+        variable.check()
+        if variable.when is None:
+            return variable
+        if not isinstance(variable.when, Mapping):
+            raise SwarmtuneError(f"`when` maps earlier variables to values, got {variable.when!r}.")
+        when = {k: list(v) if isinstance(v, list | tuple | range) else [v] for k, v in variable.when.items()}
+        for parent, values in when.items():
+            if parent not in self._variables:
+                raise SwarmtuneError(f"`when` names {parent!r}, which is not an earlier variable.")
+            for value in values:
+                if not self._variables[parent].contains(value):
+                    raise SwarmtuneError(f"`when` asks for {parent} = {value!r}, which it never is.")
+        return dataclasses.replace(variable, when=when)
+
+    def __getitem__(self, name: str) -> Variable:
+        return self._variables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    def __repr__(self) -> str:
+        return f"Space({self._variables!r})"
+
+    @functools.cached_property
+    def box(self) -> Floats:
+        """The search coordinates' bounds, (D, 2)."""
+        return np.array([variable.interval for variable in self.values()], dtype=float)
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether a variable's presence or range depends on another's value."""
+        return any(variable.when for variable in self.values())
+
+    def active(self, name: str, earlier: Params) -> Variable | None:
+        """The variable as it is given the earlier ones' values; None if it does not exist then."""
+        variable = self[name]
+        conditions = (variable.when or {}).items()
+        return variable if all(k in earlier and earlier[k] in values for k, values in conditions) else None
+
+    def allows(self, params: Params) -> bool:
+        """Whether a combination of values may be tried. Spaces with forbidden combinations override this."""
+        return True
+
+    def decode(self, points: Floats) -> Floats:
+        """Rows of search coordinates as rows of values, a choice being its position in the list."""
+        return np.column_stack([variable.decode(points[:, d]) for d, variable in enumerate(self.values())])
+
+    def named(self, numbers: Floats) -> Params:
+        """One decoded row as a dict, without the variables that do not exist there."""
+        params: Params = {}
+        for (name, declared), number in zip(self.items(), numbers.tolist(), strict=True):
+            variable = self.active(name, params)
+            if variable is not None:
+                narrowed = variable is not declared and not isinstance(variable, Choice)
+                params[name] = variable.value(variable.snap(number) if narrowed else number)  # type: ignore[union-attr]
+        return params
+
+    def coordinates(self, params: Mapping[str, Any]) -> Floats:
+        """The search coordinates of a dict of values, NaN for a variable that does not exist there."""
+        for name in params:
+            if name not in self:
+                raise unknown("variable", name, self)
+        point = np.full(len(self), np.nan)
+        present: Params = {}
+        for d, (name, variable) in enumerate(self.items()):
+            if self.active(name, present) is None:
+                continue
+            if name not in params:
+                raise SwarmtuneError(f"variable {name!r} has no value in {dict(params)}.")
+            if not variable.contains(params[name]):
+                raise SwarmtuneError(f"variable {name!r}: {params[name]!r} is outside {summary(variable)}.")
+            present[name] = params[name]
+            point[d] = variable.encode(params[name])
+        return point
+
+    def describe(self) -> dict[str, Any]:
+        """The space as JSON data."""
+        return {name: _describe(variable) for name, variable in self.items()}
+
+
+def _describe(variable: Variable) -> dict[str, Any]:
+    fields = {k: v.item() if isinstance(v, np.generic) else v for k, v in vars(variable).items()}
+    return {"type": type(variable).__name__.lower()} | {k: v for k, v in fields.items() if v is not None}
+
+
+def described_space(description: Mapping[str, Mapping[str, Any]]) -> Space:
+    """The inverse of `Space.describe`."""
+    return Space(
+        {
+            name: _KINDS[fields["type"]](**{key: value for key, value in fields.items() if key != "type"})
+            for name, fields in description.items()
+        }
+    )
+
+
+def summary(variable: Variable) -> str:
+    """A variable's values, as `--param` takes them."""
+    if isinstance(variable, Choice):
+        return ",".join(map(str, variable.choices))
+    suffix = ":log" if variable.log else "" if variable.step is None else f":{variable.step:g}"
+    return f"{variable.low:g}:{variable.high:g}{suffix}"
+
+
+def as_space(space: Mapping[str, Variable]) -> Space:
+    return space if isinstance(space, Space) else Space(space)
+
+
+def as_box(bounds: Any) -> Floats:
+    """(low, high) pairs or a scipy.optimize.Bounds as a checked (D, 2) array."""
+    try:
+        if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        box = np.array(bounds, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise SwarmtuneError("bounds must be a list of (low, high) pairs of numbers, or a Space.") from None
+    if box.size == 0:
+        raise SwarmtuneError("there are no variables: bounds is empty.")
+    if box.ndim != 2 or box.shape[1] != 2:
+        raise SwarmtuneError(f"bounds must be one (low, high) pair per variable, got shape {box.shape}.")
+    if not (np.abs(box).max() <= LARGEST_BOUND and (box[:, 0] <= box[:, 1]).all()):
+        box_space(box)  # raises, naming the variable
+    return box
+
+
+def box_space(box: Floats) -> Space:
+    """Plain bounds as a space of variables x0, x1, ..."""
+    return Space({f"x{d}": Float(low, high) for d, (low, high) in enumerate(box.tolist())})
