@@ -1,0 +1,1 @@
+"""Test functions, their transforms, and the suites of the papers."""

@@ -1,0 +1,130 @@
+"""Turning `suite`, `problems`, `dim` and `budget` into the problems of a study."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from swarmtune.errors import SwarmtuneError, one_of, whole_number
+from swarmtune.problems import suites
+from swarmtune.problems.custom import CustomProblem, custom_problem, import_function
+from swarmtune.problems.problem import Problem, problem
+
+AnyProblem = Problem | CustomProblem
+
+_EVALUATIONS_PER_VARIABLE = 5000  # the report's 50,000 in 10-D
+_TRANSFORM_PREFIXES = {"noisy-": {"noise": 0.01}, "rotated-": {"rotate": True}, "shifted-": {"shift": True}}
+
+
+@dataclass(frozen=True)
+class Selection:
+    problems: tuple[AnyProblem, ...]
+    held_out: tuple[AnyProblem, ...]
+    budget: int
+    swarm_size: int | None  # the suite's, if there is one
+    repeats: int = 30
+
+    @property
+    def everything(self) -> tuple[AnyProblem, ...]:
+        return self.problems + self.held_out
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "budget": self.budget,
+            "problems": {entry.name: _describe(entry) for entry in self.everything},
+        }
+
+
+def _describe(entry: AnyProblem) -> dict[str, Any]:
+    if isinstance(entry, Problem):
+        return dataclasses.asdict(entry)
+    return {
+        "dim": entry.dim,
+        "bounds": entry.bounds.tolist(),
+        "optimum": entry.optimum,
+        "threshold": entry.threshold,
+    }
+
+
+def select(
+    *,
+    suite: str | None = None,
+    problems: Any = None,
+    held_out: Any = None,
+    dim: int | None = None,
+    bounds: Any = None,
+    budget: int | None = None,
+    hold_out_half: bool = False,
+) -> Selection:
+    """With neither `suite` nor `problems`, the report's suite. With both, names are looked up in the suite."""
+    dim = None if dim is None else whole_number("dim", dim, 1)
+    protocol = suites.suite(suite or "report", dim) if suite is not None or problems is None else None
+    chosen: tuple[AnyProblem, ...]
+    others = tuple(_as_problem(entry, protocol, dim, bounds) for entry in _as_list(held_out))
+    if problems is None and protocol is not None:
+        if bounds is not None:
+            raise SwarmtuneError(
+                "a suite has its own bounds; give bounds together with problems (--problem)."
+            )
+        chosen, rest = protocol.halves if hold_out_half else (protocol.problems, ())
+        others = rest if held_out is None else others
+    else:
+        chosen = tuple(_as_problem(entry, protocol, dim, bounds) for entry in _as_list(problems))
+    if not chosen:
+        raise SwarmtuneError("problems is empty.")
+    if budget is None:
+        budget = (
+            protocol.budget if protocol else _EVALUATIONS_PER_VARIABLE * max(entry.dim for entry in chosen)
+        )
+    named = _with_distinct_names(chosen + others)
+    return Selection(
+        named[: len(chosen)],
+        named[len(chosen) :],
+        whole_number("budget", budget, 1),
+        protocol.swarm_size if protocol else None,
+        protocol.repeats if protocol else 30,
+    )
+
+
+def _as_list(entries: Any) -> list[Any]:
+    if entries is None:
+        return []
+    return [entries] if isinstance(entries, str) or not isinstance(entries, Iterable) else list(entries)
+
+
+def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, bounds: Any) -> AnyProblem:
+    if isinstance(entry, Problem):
+        return entry
+    if isinstance(entry, str) and ":" in entry:
+        function = import_function(entry)
+        return function if isinstance(function, Problem) else custom_problem(function, bounds, dim, entry)
+    if isinstance(entry, str) and protocol is not None:
+        by_name = {member.name: member for member in protocol.problems}
+        return by_name[one_of(f"problem of the suite {protocol.name}", entry.lower(), by_name)]
+    if isinstance(entry, str):
+        name, transforms = entry.lower(), {}
+        while prefix := next((prefix for prefix in _TRANSFORM_PREFIXES if name.startswith(prefix)), None):
+            name = name.removeprefix(prefix)
+            transforms |= _TRANSFORM_PREFIXES[prefix]
+        return problem(name, dim, bounds=bounds, **transforms)
+    function, own_bounds = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, bounds)
+    if not (callable(function) or hasattr(function, "function")):
+        raise SwarmtuneError(
+            f"a problem is a name, a function or a (function, bounds) pair; got {entry!r:.80}."
+        )
+    return custom_problem(function, own_bounds, dim)
+
+
+def _with_distinct_names(entries: tuple[AnyProblem, ...]) -> tuple[AnyProblem, ...]:
+    totals, seen = Counter(entry.name for entry in entries), Counter[str]()
+    renamed = []
+    for entry in entries:
+        if totals[entry.name] > 1:
+            seen[entry.name] += 1
+            field: dict[str, Any] = {
+                "label" if isinstance(entry, Problem) else "name": f"{entry.name}#{seen[entry.name]}"
+            }
+            entry = dataclasses.replace(entry, **field)
+        renamed.append(entry)
+    return tuple(renamed)
