@@ -1,0 +1,25 @@
+"""The registry. An algorithm's module is imported only when it is used."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from swarmtune.errors import one_of
+
+if TYPE_CHECKING:
+    from swarmtune.algorithms.base import Algorithm
+
+# Each name is also its module's, with "_" for "-".
+NAMES = (
+    "pso",
+    "clpso",
+)
+
+
+def algorithms() -> list[str]:
+    """The names of the algorithms."""
+    return list(NAMES)
+
+
+def find_algorithm(name: str) -> "Algorithm":
+    known = one_of("algorithm", name.lower() if isinstance(name, str) else name, NAMES)
+    return importlib.import_module(f"{__name__}.{known.replace('-', '_')}").ALGORITHM

@@ -1,0 +1,165 @@
+"""Comprehensive learning PSO (Liang, Qin, Suganthan and Baskar 2006).
+
+Each dimension of a particle follows the pbest of its own exemplar. The exemplars are drawn again when the
+particle has not improved for m evaluations.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmtune.algorithms.base import Algorithm, SwarmParams, acceleration, inertia, particles, whole, word
+from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, land, remember
+from swarmtune.arrays import Floats, Ints
+from swarmtune.compiled.jit import kernel
+from swarmtune.compiled.lanes import lanes, pick
+from swarmtune.compiled.rng import below, other_than, reserve, uniform_at
+from swarmtune.variables import Float, Int, Variable
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningParams(SwarmParams):
+    """The parameters that CLPSO shares with its variants."""
+
+    swarm_size: int = particles(None, least=3)
+    w_start: float = inertia(0.9, "inertia weight at the start")
+    w_end: float = inertia(0.4, "inertia weight at the end")
+    c: float = acceleration(1.49445)
+    m: int = whole(7, "refreshing gap: evaluations without progress before new exemplars", 1)
+
+    def derived_defaults(self, dim: int, budget: int) -> dict[str, Any]:
+        return {"swarm_size": usual_swarm_size(dim)}
+
+    def tuning_ranges(self, dim: int, budget: int) -> dict[str, Variable]:
+        return {
+            "w_start": Float(0.4, 1.0),
+            "w_end": Float(0.1, 0.9),
+            "c": Float(1.0, 2.5),
+            "m": Int(1, 20, log=True),
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class Params(LearningParams):
+    preset: str = word(
+        "paper", "the paper's settings or those of its authors' released code", "paper", "code"
+    )
+    w_end: float = inertia(None, "inertia weight at the end; 0.2 with preset=code")
+    m: int = whole(
+        None, "refreshing gap: evaluations without progress before new exemplars; 5 with preset=code", 1
+    )
+
+    def derived_defaults(self, dim: int, budget: int) -> dict[str, Any]:
+        preset = {"w_end": 0.4, "m": 7} if self.preset == "paper" else {"w_end": 0.2, "m": 5}
+        return super().derived_defaults(dim, budget) | preset
+
+
+def usual_swarm_size(dim: int) -> int:
+    """The paper's 10 particles in 10-D and 40 in 30-D, joined by a line."""
+    return min(40, max(10, (3 * dim - 10) // 2))
+
+
+def learning_probabilities(count: int, preset: str = "paper") -> Floats:
+    """Pc of each particle: eq. 10, or the released code's curve."""
+    t = np.arange(count) / (count - 1)
+    if preset == "code":
+        return 0.5 * np.expm1(5 * t) / np.expm1(5)
+    return 0.05 + 0.45 * np.expm1(10 * t) / np.expm1(10)
+
+
+class State(NamedTuple):
+    swarm: Swarm
+    exemplars: Ints  # (N, D) whose pbest each dimension follows
+    stalls: Ints  # (N,)
+    pc: Floats
+    inertia: Inertia
+    c: float
+    m: int
+    as_released: bool
+
+
+def learning_state(params: LearningParams, swarm: Swarm, budget: int, preset: str = "paper") -> State:
+    count, dim = swarm.x.shape
+    return State(
+        swarm=swarm,
+        exemplars=np.zeros((count, dim), np.int64),
+        stalls=np.full(count, params.m, np.int64),  # so that the first move draws exemplars
+        pc=np.tile(learning_probabilities(params.swarm_size, preset), count // params.swarm_size),
+        inertia=Inertia(params.w_start, params.w_end, params.iterations(dim, budget)),
+        c=params.c,
+        m=params.m,
+        as_released=preset == "code",
+    )
+
+
+def start(params: Params, swarm: Swarm, budget: int) -> State:
+    return learning_state(params, swarm, budget, params.preset)
+
+
+@kernel
+def tournament(swarm: Swarm, i: int, first: int, count: int, as_released: bool) -> int:
+    """The better of two of the `count` particles from `first`: distinct and not i, except in the released code."""
+    if as_released:
+        a, b = below(swarm.streams, i, count), below(swarm.streams, i, count)
+    else:
+        a = below(swarm.streams, i, count - 1)
+        b = other_than(swarm.streams, i, count - 1, a)
+        a, b = a + (a >= i - first), b + (b >= i - first)
+    return first + (a if swarm.pbest_cost[first + a] < swarm.pbest_cost[first + b] else b)
+
+
+@kernel
+def choose_exemplars(
+    swarm: Swarm, i: int, exemplars: Ints, pc: float, first: int, count: int, as_released: bool
+) -> None:
+    """Each dimension learns from another particle with probability Pc, and at least one does."""
+    draws, learners = reserve(swarm.streams, i, len(exemplars)), 0
+    for d in range(len(exemplars)):
+        exemplars[d] = i
+        if uniform_at(draws, d) < pc:
+            exemplars[d] = tournament(swarm, i, first, count, as_released)
+            learners += 1
+    if learners == 0:
+        d = below(swarm.streams, i, len(exemplars))
+        exemplars[d] = tournament(swarm, i, first, count, as_released)
+
+
+@kernel
+def follow_exemplars(swarm: Swarm, i: int, exemplars: Ints, w: float, c: float, point: Floats) -> bool:
+    """v = w v + c r (pbest of the dimension's exemplar - x), and the move."""
+    x, v = swarm.x[i], swarm.v[i]
+    draws, outside = reserve(swarm.streams, i, len(x)), False
+    for d in lanes(len(x)):
+        guide = pick(swarm.pbest, exemplars, d)
+        outside |= fly(swarm, i, d, w * v[d] + c * uniform_at(draws, d) * (guide - x[d]), point)
+    return land(swarm, i, outside, point)
+
+
+@kernel
+def learn_among(state: State, i: int, first: int, count: int, point: Floats) -> bool:
+    """Move particle i, with exemplars from the `count` particles that start at `first`."""
+    swarm = state.swarm
+    if state.stalls[i] >= state.m:
+        choose_exemplars(swarm, i, state.exemplars[i], state.pc[i], first, count, state.as_released)
+        state.stalls[i] = 0
+    w = inertia_after(state.inertia, swarm.moves[i])
+    return follow_exemplars(swarm, i, state.exemplars[i], w, state.c, point)
+
+
+@kernel
+def propose(state: State, i: int, point: Floats) -> bool:
+    return learn_among(state, i, 0, len(state.stalls), point)
+
+
+@kernel
+def absorb(state: State, i: int, cost: float) -> None:
+    if not remember(state.swarm, i, cost):
+        state.stalls[i] += 1
+    elif not state.as_released:
+        state.stalls[i] = 0
+
+
+ALGORITHM = Algorithm(
+    "clpso", "comprehensive learning PSO (Liang et al. 2006)", Params, start, everyone, propose, absorb
+)

@@ -1,0 +1,1 @@
+"""Ask/tell bookkeeping, once for all algorithms: ids, budget, failures, stops and checkpoints."""

@@ -1,0 +1,32 @@
+"""What `ask` hands out."""
+
+from swarmtune.arrays import Floats, Ints
+from swarmtune.space import Params, Space
+
+
+class Batch:
+    """Points to evaluate. The arrays are the caller's own copies.
+
+    `ids` is (n,) and `x` is (n, D). For a Space, `x` holds the variables' values, a choice being its position in
+    its list, and `params` gives the same points by name.
+    """
+
+    __slots__ = ("_space", "ids", "x")
+
+    def __init__(self, ids: Ints, x: Floats, space: Space | None) -> None:
+        self.ids, self.x, self._space = ids, x, space
+
+    @property
+    def params(self) -> list[Params]:
+        """One dict per point. Plain bounds give the names x0, x1, ..."""
+        return [name_point(row, self._space) for row in self.x]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __repr__(self) -> str:
+        return f"Batch(ids={self.ids.tolist()}, x of shape {self.x.shape})"
+
+
+def name_point(x: Floats, space: Space | None) -> Params:
+    return {f"x{d}": value for d, value in enumerate(x.tolist())} if space is None else space.named(x)

@@ -1,0 +1,61 @@
+"""Checking what a caller tells: ids, values and constraint violations."""
+
+from typing import Any
+
+import numpy as np
+
+from swarmtune.arrays import Floats, Ints
+from swarmtune.errors import SwarmtuneError
+
+
+def as_ids(ids: Any) -> Ints:
+    try:
+        array = np.atleast_1d(ids)
+    except ValueError:
+        array = np.array([None])
+    is_whole = array.dtype.kind in "iu" or (
+        array.dtype.kind == "f" and bool(np.all((np.abs(array) < 2**53) & (array == np.rint(array))))
+    )
+    if array.ndim != 1 or not is_whole:
+        raise SwarmtuneError(f"ids must be whole numbers from `ask`, such as batch.ids; got {ids!r:.80}.")
+    return array.astype(np.int64)
+
+
+def _as_floats(name: str, given: Any) -> Floats:
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind in "fiub" or (
+            array.dtype.kind == "O" and not any(isinstance(entry, str | bytes) for entry in array.flat)
+        ):
+            return np.atleast_1d(array.astype(float))  # None becomes NaN
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise SwarmtuneError(f"{name} must be real numbers, with NaN or None for a failure; got {given!r:.80}.")
+
+
+def as_values(values: Any, count: int) -> Floats:
+    array = _as_floats("values", values)
+    if array.shape != (count,):
+        raise SwarmtuneError(
+            f"expected {count} values, one per id (shape ({count},)), got shape {array.shape}."
+        )
+    return array
+
+
+def as_violations(violations: Any, count: int) -> Floats:
+    """One number per point: the sum of its constraints' positive parts."""
+    if violations is None:
+        return np.zeros(count)
+    array = _as_floats("violations", violations)
+    if array.ndim == 1 and count == 1:
+        array = array[None]
+    if array.ndim > 2 or len(array) != count:
+        raise SwarmtuneError(f"expected violations of shape ({count},) or ({count}, k), got {array.shape}.")
+    with np.errstate(over="ignore"):
+        return np.maximum(array, 0.0) if array.ndim == 1 else np.maximum(array, 0.0).sum(axis=1)
+
+
+def refuse_repeats(ids: Ints) -> None:
+    distinct, counts = np.unique(ids, return_counts=True)
+    if len(distinct) < len(ids):
+        raise SwarmtuneError(f"id {distinct[counts > 1][0]} is repeated; each id is told once.")
