@@ -1,0 +1,1 @@
+"""Where evaluations happen: the compiled loop, threads, processes, Dask and external commands."""

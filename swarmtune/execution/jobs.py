@@ -1,0 +1,74 @@
+"""Running many independent jobs on a pool, with short ones travelling in chunks."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from swarmtune.execution.pool import Pool
+
+_LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
+
+
+class Outcome(NamedTuple):
+    value: Any  # None after an error
+    seconds: float
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Chunked:
+    """What a worker runs: `function(*job)` for each job of a chunk, an exception failing only its own job."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
+        outcomes = []
+        for job in jobs:
+            started = time.perf_counter()
+            try:
+                value, error = self.function(*job), None
+            except Exception as failure:
+                value, error = None, f"{type(failure).__name__}: {failure}"
+            outcomes.append(Outcome(value, time.perf_counter() - started, error))
+        return outcomes
+
+
+class JobRunner:
+    """Feeds a pool whose function is a `Chunked`, and learns how long a job takes."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+        self._job_seconds: float | None = None
+
+    def _chunk_size(self, waiting: int, workers: int) -> int:
+        if self._job_seconds is None:
+            return 1
+        wanted = _REMOTE_CHUNK_SECONDS if self._pool.is_remote else _LOCAL_CHUNK_SECONDS
+        # Chunks shrink towards the end, so that the workers finish together.
+        return max(1, min(int(wanted / max(self._job_seconds, 1e-5)), waiting // (2 * workers)))
+
+    def run(self, jobs: Sequence[tuple[Any, ...]]) -> Generator[list[tuple[int, Outcome]], None, None]:
+        """Yields finished chunks as (position in `jobs`, outcome) pairs."""
+        waiting = deque(range(len(jobs)))
+        running: dict[Future[Any], list[int]] = {}
+        workers = self._pool.count_workers()
+        # A second chunk per worker keeps it busy while the coordinator stores the first.
+        most_running = 1 if self._pool.is_inline else 2 * workers
+        try:
+            while waiting or running:
+                while waiting and len(running) < most_running:
+                    chunk = [waiting.popleft() for _ in range(self._chunk_size(len(waiting), workers))]
+                    running[self._pool.submit([jobs[position] for position in chunk])] = chunk
+                for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+                    outcomes = future.result()
+                    seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
+                    self._job_seconds = (
+                        seconds if self._job_seconds is None else (self._job_seconds + seconds) / 2
+                    )
+                    yield list(zip(running.pop(future), outcomes, strict=True))
+        finally:
+            for future in running:
+                future.cancel()

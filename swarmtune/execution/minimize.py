@@ -1,0 +1,127 @@
+"""`minimize`: a loop around ask and tell."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarmtune.core.optimizer import Optimizer, load_checkpoint
+from swarmtune.core.result import Result
+from swarmtune.errors import SwarmtuneError, one_of
+from swarmtune.execution.pool import Workers, open_pool
+from swarmtune.execution.progress import progress_bar
+from swarmtune.execution.steps import Evaluation, Steps, compiled_steps, inline_steps, pooled_steps
+from swarmtune.files import PathLike
+from swarmtune.problems.native import is_compiled
+from swarmtune.problems.problem import Problem
+from swarmtune.store import refuse_changes
+
+_SECONDS_PER_UPDATE = 0.1
+# Checkpoints follow every result unless that would take more than this share of the time.
+_CHECKPOINT_SHARE = 0.1
+
+
+def minimize(
+    f: Any,
+    bounds: Any = None,
+    *,
+    algo: str = "clpso",
+    budget: int,
+    seed: int | None = None,
+    vectorized: bool = False,
+    constraints: Callable[[Any], Any] | None = None,
+    workers: Workers = 1,
+    executor: Executor | None = None,
+    on_error: str = "raise",
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = False,
+    checkpoint: PathLike | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise `f` with `budget` evaluations.
+
+    f: takes a vector, or a dict if `bounds` is a Space, and gives a number. With `vectorized` it takes all the
+        rows (or a list of dicts) at once. Built-in problems, Numba functions and C functions run compiled.
+    constraints: takes what `f` takes and gives one or more numbers that must not exceed 0.
+    workers: a number of processes (-1 for all cores) or a concurrent.futures executor.
+    on_error: "raise" lets an exception in `f` through, with the progress so far as its attribute `optimizer`;
+        "fail" counts it as a failed evaluation.
+    callback: gets the result so far after each group of results; returning True stops the run.
+    checkpoint: a file that is kept up to date, and that the same call resumes from.
+    Other keywords go to `Optimizer`: direction, asynchronous, guesses, target, ... and the algorithm's parameters.
+    """
+    if not (callable(f) or is_compiled(f)):
+        raise SwarmtuneError(f"f must be a function or a problem from swarmtune.problem, got {f!r:.80}.")
+    if bounds is None:
+        bounds = getattr(f, "bounds", None)
+        if bounds is None:
+            raise SwarmtuneError("bounds are needed: a list of (low, high) pairs, or a Space.")
+        options.setdefault("start_bounds", getattr(f, "start_bounds", None))
+    tolerant = one_of("on_error", on_error, ("raise", "fail")) == "fail"
+    opt = _new_or_resumed(checkpoint, algo, bounds, budget=budget, seed=seed, **options)
+    if isinstance(f, Problem) and f.dim != opt.dim:
+        raise SwarmtuneError(f"{f.name} has {f.dim} variables, but the bounds have {opt.dim}.")
+    evaluation = Evaluation(f, constraints, vectorized, tolerant)
+    with contextlib.ExitStack() as stack:
+        if (
+            is_compiled(f)
+            and not vectorized
+            and constraints is None
+            and opt.space is None
+            and executor is None
+        ):
+            steps = compiled_steps(opt, f, pause=1 if callback else None)
+        else:
+            pool = stack.enter_context(
+                open_pool(evaluation, None if executor and workers == 1 else workers, executor)
+            )
+            steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
+        stack.enter_context(contextlib.closing(steps))
+        return _follow(opt, steps, callback, progress, checkpoint)
+
+
+def _new_or_resumed(checkpoint: PathLike | None, algo: str, bounds: Any, **options: Any) -> Optimizer:
+    opt = Optimizer(algo, bounds, **options)
+    if checkpoint is None or not Path(checkpoint).exists():
+        return opt
+    resumed = load_checkpoint(checkpoint)
+    wanted = opt._settings() | ({"seed": resumed.seed} if options["seed"] is None else {})
+    refuse_changes(checkpoint, resumed._settings(), wanted)
+    return resumed
+
+
+def _follow(
+    opt: Optimizer,
+    steps: Steps,
+    callback: Callable[[Result], Any] | None,
+    progress: bool | None,
+    checkpoint: PathLike | None,
+) -> Result:
+    next_update = next_save = 0.0
+    if checkpoint is not None:
+        opt.save(checkpoint)  # a path that cannot be written should fail before any work is done
+    with progress_bar(opt.budget, "evaluations", progress) as bar:
+        try:
+            for _ in steps:
+                now = time.monotonic()
+                if checkpoint is not None and now >= next_save:
+                    opt.save(checkpoint)
+                    next_save = now + (time.monotonic() - now) / _CHECKPOINT_SHARE
+                if not bar.disable and (now >= next_update or opt.done):
+                    so_far, next_update = opt.result, now + _SECONDS_PER_UPDATE
+                    bar.set_postfix_str(f"best {so_far.fun:.6g}", refresh=False)
+                    bar.update(so_far.nfev - bar.n)
+                if callback is not None and callback(opt.result) in (True, np.True_):
+                    return Result(opt.result, message="stopped by the callback", success=opt.result.feasible)
+        except BaseException as error:
+            error.optimizer = opt  # type: ignore[attr-defined]
+            error.add_note("swarmtune: the progress so far is in this exception's attribute `optimizer`.")
+            raise
+        finally:
+            if checkpoint is not None:
+                opt.save(checkpoint)
+    return opt.result

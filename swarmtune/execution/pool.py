@@ -1,0 +1,136 @@
+"""The worker pool: this thread, threads, processes, or any concurrent.futures executor."""
+
+import contextlib
+import functools
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+
+from swarmtune.errors import SwarmtuneError, whole_number
+
+Workers = int | Executor | None
+_MOST_WORKERS = 4096
+
+
+class _InThisThread(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*arguments, **options))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Any:
+    return cloudpickle.loads(packed)
+
+
+class _Portable:
+    """A function that any executor can send, lambdas and notebook functions included. It is packed once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+    @functools.cached_property
+    def packed(self) -> bytes:
+        try:
+            return bytes(cloudpickle.dumps(self._function))
+        except Exception as error:
+            raise SwarmtuneError(
+                f"the function cannot be sent to worker processes ({error}). Use one worker, or a ThreadPoolExecutor."
+            ) from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (self.packed,)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """One function and the workers that run it."""
+
+    executor: Executor
+    function: Callable[..., Any]
+    count_workers: Callable[[], int]
+    is_remote: bool = False
+
+    def submit(self, *arguments: Any) -> Future[Any]:
+        return self.executor.submit(self.function, *arguments)
+
+    @property
+    def is_inline(self) -> bool:
+        return isinstance(self.executor, _InThisThread)
+
+
+def worker_count(workers: int | None) -> int:
+    """None and -1 mean every core that this process may use."""
+    if workers is None or workers == -1:
+        import loky
+
+        return int(loky.cpu_count())
+    return whole_number("workers", workers, 1, _MOST_WORKERS)
+
+
+def _follow_parent(parent: int) -> None:
+    # A coordinator killed with -9 cannot shut its workers down.
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def open_pool(
+    function: Callable[..., Any], workers: Workers, executor: Executor | None = None, *, threads: bool = False
+) -> Iterator[Pool]:
+    """`threads` says that the function spends its time outside the GIL. A caller's executor is left running."""
+    if hasattr(workers, "submit"):
+        workers, executor = None, workers  # type: ignore[assignment]
+    assert not isinstance(workers, Executor)
+    if executor is not None:
+        yield _borrowed_pool(function, executor, workers)
+        return
+    count = worker_count(workers)
+    if count == 1:
+        yield Pool(_InThisThread(), function, lambda: 1)
+    elif threads:
+        thread_pool = ThreadPoolExecutor(count, thread_name_prefix="swarmtune")
+        try:
+            yield Pool(thread_pool, function, lambda: count)
+        finally:
+            thread_pool.shutdown(wait=False, cancel_futures=True)
+    else:
+        # Unlike the standard pool, loky's needs neither fork nor a __main__ guard in the caller's script.
+        import loky
+
+        portable = _Portable(function)
+        portable.packed  # noqa: B018 (fails here, with its reason, and not in a worker)
+        process_pool = loky.ProcessPoolExecutor(count, initializer=_follow_parent, initargs=(os.getpid(),))
+        try:
+            yield Pool(process_pool, portable, lambda: count)
+        except BaseException as error:
+            process_pool.shutdown(kill_workers=True)
+            if isinstance(error, loky.BrokenProcessPool):
+                raise SwarmtuneError(f"a worker process died; finished work is kept. {error}") from error
+            raise
+        process_pool.shutdown(kill_workers=True)
+
+
+def _borrowed_pool(function: Callable[..., Any], executor: Any, workers: int | None) -> Pool:
+    if not hasattr(executor, "submit"):
+        raise SwarmtuneError(f"executor must be a concurrent.futures executor, got {executor!r:.80}.")
+    # The Executor interface has no size; the standard ones, loky's and mpi4py's all keep it under this name.
+    count = worker_count(getattr(executor, "_max_workers", None) if workers is None else workers)
+    return Pool(executor, _Portable(function), lambda: count)

@@ -1,0 +1,113 @@
+"""The three ways to feed an optimizer. Each is a generator that pauses whenever results have been told."""
+
+import math
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swarmtune.core.batch import Batch
+from swarmtune.core.optimizer import Optimizer
+from swarmtune.execution.pool import Pool
+from swarmtune.problems.native import compiled_objective
+
+Steps = Generator[None, None, None]
+
+# Evaluations times variables between returns from the compiled loop, which is where Ctrl-C is noticed.
+_WORK_PER_PAUSE = 2_000_000
+# Results wait no longer than this for the rest of their batch before they are told, and so saved.
+_SECONDS_UNTOLD = 0.1
+
+
+def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None) -> Steps:
+    """Run in the compiled loop, coming back every `pause` evaluations."""
+    objective = compiled_objective(f)
+    while not opt.done:
+        opt._run_compiled(objective, pause or max(1, _WORK_PER_PAUSE // opt.dim))
+        yield
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Gives (value, violation) of one point, or the arrays of both for a batch if it is vectorized."""
+
+    f: Callable[[Any], Any]
+    constraints: Callable[[Any], Any] | None = None
+    vectorized: bool = False
+    tolerant: bool = False
+
+    def __call__(self, argument: Any) -> tuple[Any, Any]:
+        try:
+            # The constraints get a copy, in case either function edits its argument.
+            violation = None if self.constraints is None else self.constraints(argument.copy())
+            value = self.f(argument)
+        except Exception:
+            if not self.tolerant:
+                raise
+            return (np.full(len(argument), math.nan), None) if self.vectorized else (math.nan, 0.0)
+        if self.vectorized:
+            return value, violation
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
+        return value, 0.0 if violation is None else float(np.maximum(violation, 0.0).sum())
+
+
+def _arguments(opt: Optimizer, batch: Batch) -> Any:
+    return batch.x if opt.space is None else batch.params
+
+
+def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
+    left_over: Batch | None = opt.pending
+    while not opt.done:
+        batch, left_over = left_over or opt.ask(), None
+        if evaluation.vectorized:
+            opt.tell(batch.ids, *evaluation(_arguments(opt, batch)))
+        else:
+            values, violations = [], []
+            deadline = time.monotonic() + _SECONDS_UNTOLD
+            try:
+                for point in _arguments(opt, batch):
+                    value, violation = evaluation(point)
+                    values.append(value)
+                    violations.append(violation)
+                    if time.monotonic() > deadline:
+                        left_over = Batch(batch.ids[len(values) :], batch.x[len(values) :], opt.space)
+                        break
+            finally:
+                opt.tell(batch.ids[: len(values)], values, violations if any(violations) else None)
+        yield
+
+
+def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
+    running: dict[Future[Any], Any] = {}
+    workers = pool.count_workers()
+
+    def submit(batch: Batch) -> None:
+        points = _arguments(opt, batch)
+        size = max(1, math.ceil(len(batch) / workers)) if vectorized else 1
+        for first in range(0, len(batch), size):
+            rows = slice(first, first + size)
+            running[pool.submit(points[rows] if vectorized else points[first])] = batch.ids[rows]
+
+    failure: BaseException | None = None
+    try:
+        if not opt.done:
+            submit(opt.pending)
+        # After a stop or an exception the evaluations under way are still waited for: they may have taken hours.
+        while running or not (opt.done or failure):
+            if not failure:
+                submit(opt.ask(None if vectorized else max(0, workers - len(running))))
+            for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+                ids = running.pop(future)
+                if future.exception() is None:
+                    opt.tell(ids, *future.result())
+                    yield
+                failure = failure or future.exception()
+    finally:
+        for future in running:
+            future.cancel()
+    if failure is not None:
+        raise failure
