@@ -1,0 +1,73 @@
+"""Particle swarm optimizers behind ask/tell, and a racing tuner for their parameters."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+# Importing the subpackage binds its name here, so the function of the same name must be bound after it.
+from swarmtune.algorithms import NAMES as _NAMES
+from swarmtune.algorithms import algorithms
+from swarmtune.errors import SwarmtuneError
+from swarmtune.version import __version__
+
+if TYPE_CHECKING:
+    from swarmtune.api import load, tune
+    from swarmtune.core.optimizer import Optimizer, optimizer
+    from swarmtune.execution.minimize import minimize
+    from swarmtune.problems.problem import problem
+    from swarmtune.problems.suites import suite
+    from swarmtune.space import Space
+    from swarmtune.tuning.sampler import BayesSampler
+    from swarmtune.tuning.tuner import Tuner
+    from swarmtune.variables import Choice, Float, Int
+
+# Imported on first use, so that `swarmtune --help` loads none of the numerical libraries.
+_HOMES = {
+    "api": ("load", "tune"),
+    "core.optimizer": ("Optimizer", "optimizer"),
+    "execution.minimize": ("minimize",),
+    "problems.problem": ("problem",),
+    "problems.suites": ("suite",),
+    "space": ("Space",),
+    "tuning.sampler": ("BayesSampler",),
+    "tuning.tuner": ("Tuner",),
+    "variables": ("Choice", "Float", "Int"),
+}
+_ALGORITHM_CLASSES = {name.upper().replace("-", ""): name for name in _NAMES}
+
+__all__ = [
+    "BayesSampler",
+    "Choice",
+    "Float",
+    "Int",
+    "Optimizer",
+    "Space",
+    "SwarmtuneError",
+    "Tuner",
+    "__version__",
+    "algorithms",
+    "load",
+    "minimize",
+    "optimizer",
+    "problem",
+    "suite",
+    "tune",
+]
+__all__ += list(_ALGORITHM_CLASSES)
+
+
+def __getattr__(name: str) -> Any:
+    home = next((module for module, names in _HOMES.items() if name in names), None)
+    if home is not None:
+        value = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    elif name in _ALGORITHM_CLASSES:
+        from swarmtune.core.optimizer import named_class
+
+        value = named_class(_ALGORITHM_CLASSES[name], name)
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,45 @@
+"""The top-level functions that draw on several layers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from swarmtune.files import PathLike
+
+if TYPE_CHECKING:
+    from swarmtune.tuning.study import Study
+
+
+def tune(
+    target: str | Sequence[str] | Callable[..., Any], space: Mapping[str, Any] | None = None, **options: Any
+) -> "Study":
+    """Tune an algorithm or a function, and give the study.
+
+    `tune("clpso")` tunes a built-in algorithm, or several ("clpso,iclpso"). `space` then overrides ranges, with
+    variables, lists or fixed values. The problems come from `suite` (by default the course report's) or from
+    `problems` and `held_out`: names, built-in problems, (function, bounds) pairs, or functions with `bounds`.
+    `dim` and `budget` change the protocol, and `shift=False` leaves the optima where they are.
+
+    `tune(target, space, instances=[...])` tunes a function `target(params, instance, seed) -> cost`. An exception
+    in it is a failed run.
+
+    workers: a number or a concurrent.futures executor. By default compiled runs use all cores and Python
+        functions run in this process. progress: whether to show a bar; by default only on a terminal or in Jupyter.
+    `Tuner` describes the other options: runs, seed, out, method, score, defaults, ...
+    """
+    from swarmtune.tuning.tune import run_study
+
+    return run_study(target, space, **options)
+
+
+def load(path: PathLike) -> Any:
+    """Open a checkpoint as an optimizer, or a folder as the study, comparison or optimization that it holds."""
+    if not Path(path).is_dir():
+        from swarmtune.core.optimizer import load_checkpoint
+
+        return load_checkpoint(path)
+    from swarmtune.store import Store
+    from swarmtune.tuning.study import Study
+
+    with Store.open(path) as store:
+        return Study(store)

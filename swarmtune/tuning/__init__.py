@@ -1,0 +1,1 @@
+"""The tuner: proposals through Optuna, races, validation, and the study that results."""

@@ -1,0 +1,128 @@
+"""The surrogate: a Gaussian process over a space of parameters, fitted to the candidates' runs."""
+
+import contextlib
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import threadpoolctl
+
+from swarmtune.arrays import Floats
+from swarmtune.space import Params, Space
+from swarmtune.tuning.gp import GaussianProcess, Observations
+from swarmtune.tuning.scores import pooled_scores
+from swarmtune.variables import Choice
+
+# Bounds the cost of a fit, whatever the size of the study.
+MOST_OBSERVATIONS = 400
+
+
+class Evidence(NamedTuple):
+    params: Params
+    runs: Sequence[Sequence[float]]  # (instance, round, cost) each
+
+
+@functools.cache
+def _controller() -> Any:
+    return threadpoolctl.ThreadpoolController()
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """At these sizes more threads gain nothing, take cores from the runs, and make results depend on their number."""
+    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
+
+
+def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, Floats]:
+    """Each candidate's mean score, its number of runs, and its share in each round."""
+    runs = np.array([run for entry in evidence for run in entry.runs], dtype=float)
+    counts = np.array([len(entry.runs) for entry in evidence])
+    owner = np.repeat(np.arange(len(evidence)), counts)
+    scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
+    scores /= np.abs(scores).max() or 1.0
+    rounds = np.unique(runs[:, 1], return_inverse=True)[1]
+    shares = np.zeros((len(evidence), rounds.max() + 1))
+    np.add.at(shares, (owner, rounds), 1 / counts[owner])
+    return np.bincount(owner, scores) / counts, counts.astype(float), shares
+
+
+class UnitCube:
+    """A space as the unit cube, in which a parameter that does not exist at a point is NaN."""
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self._low, self._width = space.box[:, 0], np.ptp(space.box, axis=1)
+        self.is_choice = np.array([isinstance(variable, Choice) for variable in space.values()])
+        self._columns = [
+            (variable.count or 1) if isinstance(variable, Choice) else 1 for variable in space.values()
+        ]
+        self.parameter_of = np.repeat(np.arange(len(space)), self._columns)
+
+    def encode(self, configurations: Sequence[Params]) -> Floats:
+        coordinates = [
+            [
+                v.encode(params[name]) if name in params and v.contains(params[name]) else np.nan
+                for name, v in self.space.items()
+            ]
+            for params in configurations
+        ]
+        return (np.array(coordinates) - self._low) / np.where(self._width > 0, self._width, 1.0)
+
+    def decode(self, points: Floats) -> list[Params]:
+        numbers = self.space.decode(self._low + np.nan_to_num(points, nan=0.5) * self._width)
+        return [self.space.named(row) for row in numbers]
+
+    def settle(self, points: Floats) -> Floats:
+        """Move points onto values that the parameters can take, and blank the parameters that do not exist."""
+        if self.space.is_conditional:
+            return self.encode(self.decode(points))
+        settled = points.copy()
+        for d, variable in enumerate(self.space.values()):
+            if variable.count is not None:
+                numbers = variable.decode(self._low[d] + points[:, d] * self._width[d])
+                coordinates = np.log(numbers) if getattr(variable, "log", False) else numbers
+                settled[:, d] = (coordinates - self._low[d]) / (self._width[d] or 1.0)
+        return settled
+
+    def features(self, points: Floats) -> Floats:
+        """Choices become indicator columns, scaled so that any two are a unit apart."""
+        columns = [
+            (np.floor(points[:, [d]] * count) == np.arange(count)) * np.sqrt(0.5)
+            if self.is_choice[d]
+            else np.nan_to_num(points[:, [d]], nan=0.5)
+            for d, count in enumerate(self._columns)
+        ]
+        return np.hstack(columns)
+
+
+def _compress_bad_scores(scores: Floats) -> Floats:
+    """Leaves the better half as it is and pulls in the other, whose exact badness is of no interest."""
+    middle = np.median(scores)
+    spread = (middle - np.quantile(scores, 0.05)) or scores.std() or 1.0
+    above = np.maximum(scores - middle, 0.0)
+    return (np.minimum(scores - middle, 0.0) + spread * np.log1p(above / spread)) / spread
+
+
+class Surrogate:
+    def __init__(self, space: Space, evidence: Sequence[Evidence], score: str) -> None:
+        self.cube = UnitCube(space)
+        means, counts, shares = mean_scores(evidence, score)
+        kept = np.arange(len(evidence))
+        if len(kept) > MOST_OBSERVATIONS:
+            # The best half, and an even spread of the others so that the bad regions stay known.
+            ranked, half = np.argsort(means, kind="stable"), MOST_OBSERVATIONS // 2
+            kept = np.sort(
+                np.append(ranked[:half], ranked[np.linspace(half, len(kept) - 1, half).astype(int)])
+            )
+        self.points = self.cube.encode([evidence[k].params for k in kept])
+        data = Observations(
+            self.cube.features(self.points),
+            _compress_bad_scores(means)[kept],
+            counts.min() / counts[kept],
+            shares[kept],
+        )
+        self.process = GaussianProcess(data, self.cube.parameter_of)
+
+    def predict(self, points: Floats) -> Floats:
+        """Estimated scores, on a scale of the model's own."""
+        return self.process.mean(self.cube.features(points))

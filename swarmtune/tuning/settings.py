@@ -1,0 +1,201 @@
+"""A study's settings, checked."""
+
+import json
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from optuna.samplers import BaseSampler
+
+from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole_number
+from swarmtune.space import Params, Space, as_space
+from swarmtune.tuning.race import TESTS
+from swarmtune.tuning.scores import SCORES
+from swarmtune.variables import Variable
+
+METHODS = ("bayes", "tpe", "random", "grid")
+DEFAULT_RUNS = 2000
+MOST_RUNS = 50_000_000
+
+_FEWEST_ROWS = 5  # a test on fewer has next to no power
+_MOST_INSTANCES_PER_ROUND = 10
+_VALIDATION_REPEATS, _VALIDATION_ROWS = 30, 150
+
+
+@dataclass(frozen=True)
+class Settings:
+    space: Space
+    instances: tuple[Any, ...]  # those to tune on, then those held out
+    tuning_count: int
+    defaults: Params | None
+    initial: tuple[Params, ...]
+    seed: int
+    method: str | BaseSampler
+    race: bool
+    score: str
+    test: str
+    alpha: float
+    repeats: int | None
+    stages: int
+    round_size: int
+    deterministic: bool
+    validation_runs: int | None
+    ablation: bool
+    target: Mapping[str, Any]  # what is being tuned, as far as that can be written down
+
+    @property
+    def method_name(self) -> str:
+        return self.method if isinstance(self.method, str) else type(self.method).__name__
+
+    @property
+    def groups(self) -> dict[str, range]:
+        """The instances that are validated together, by position."""
+        groups = {
+            "tuning": range(self.tuning_count),
+            "held_out": range(self.tuning_count, len(self.instances)),
+        }
+        return {name: group for name, group in groups.items() if group}
+
+    def validation_repeats(self, instances: int) -> int:
+        if self.defaults is None or self.validation_runs == 0:
+            return 0
+        if self.deterministic:
+            return 1
+        if self.validation_runs is not None:
+            return self.validation_runs
+        return _VALIDATION_REPEATS if instances <= 15 else math.ceil(_VALIDATION_ROWS / instances)
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON data. A study resumes only if this is unchanged."""
+        names = instance_names(self.instances)
+        described = {
+            **self.target,
+            **{key: value for key, value in vars(self).items() if key not in ("target", "tuning_count")},
+            "space": self.space.describe(),
+            "instances": names[: self.tuning_count],
+            "held_out": names[self.tuning_count :],
+            "method": self.method_name,
+        }
+        return dict(json.loads(json.dumps(described)))
+
+
+def instance_names(instances: Iterable[Any]) -> list[Any]:
+    """How instances appear in tables: themselves if they are plain, and otherwise a name that is the same next time."""
+    return [_instance_name(instance) for instance in instances]
+
+
+def _instance_name(instance: Any) -> Any:
+    if isinstance(instance, np.generic):
+        instance = instance.item()
+    if isinstance(instance, str | int | None) or (isinstance(instance, float) and math.isfinite(instance)):
+        return instance
+    if isinstance(instance, os.PathLike):
+        return os.fspath(instance)
+    name = getattr(instance, "name", None) or getattr(instance, "__name__", None)
+    return (
+        name
+        if isinstance(name, str)
+        else re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(repr(instance).split()))[:200]
+    )
+
+
+def _listed(name: str, entries: Any) -> tuple[Any, ...]:
+    if isinstance(entries, str | Mapping) or not isinstance(entries, Iterable):
+        raise SwarmtuneError(f"{name} must be a list, got {entries!r:.80}.")
+    return tuple(entries)
+
+
+def _configuration(name: str, params: Any, space: Space) -> Params:
+    """A configuration may lie outside the ranges, but it gives every parameter a value."""
+    if not isinstance(params, Mapping):
+        raise SwarmtuneError(f"{name} must be a dict of parameters, got {params!r:.80}.")
+    for key in params:
+        if key not in space:
+            raise unknown(f"parameter in {name}", key, space)
+    complete: Params = {}
+    for key in space:
+        variable = space.active(key, complete)
+        if variable is None:
+            continue
+        if key not in params and variable.count != 1:
+            raise SwarmtuneError(f"{name} has no value for {key!r}.")
+        value = params[key] if key in params else variable.value(variable.decode(np.mean(variable.interval)))
+        value = value.item() if isinstance(value, np.generic) else value
+        if variable.contains(value):  # so that 1 and 1.0 are one candidate
+            value = variable.value(variable.encode(value) if hasattr(variable, "choices") else value)
+        elif not isinstance(value, str | int | float | None) or value != value:
+            raise SwarmtuneError(f"{name} gives {key!r} the value {value!r:.80}; expected a number or text.")
+        complete[key] = value
+    return complete
+
+
+def _default_round_size(instances: int, deterministic: bool) -> int:
+    if instances > _MOST_INSTANCES_PER_ROUND:
+        return _FEWEST_ROWS
+    return instances if deterministic else instances * math.ceil(_FEWEST_ROWS / instances)
+
+
+def checked_settings(
+    space: Mapping[str, Variable],
+    *,
+    seed: int,
+    instances: Iterable[Any] | None = None,
+    held_out: Iterable[Any] = (),
+    defaults: Params | None = None,
+    initial: Iterable[Params] = (),
+    method: str | BaseSampler = "bayes",
+    race: bool = True,
+    score: str | None = None,
+    test: str | None = None,
+    alpha: float = 0.05,
+    repeats: int | None = None,
+    stages: int = 2,
+    round_size: int | None = None,
+    deterministic: bool = False,
+    validation_runs: int | None = None,
+    ablation: bool = False,
+    target: Mapping[str, Any] | None = None,
+) -> Settings:
+    space = as_space(space)
+    if all(variable.count == 1 for variable in space.values()):
+        raise SwarmtuneError("there is nothing to tune: every parameter is fixed. Give at least one a range.")
+    tuning, held_out = (
+        (None,) if instances is None else _listed("instances", instances),
+        _listed("held_out", held_out),
+    )
+    if not tuning:
+        raise SwarmtuneError("instances is empty; leave it out if the target has none.")
+    if defaults is None and held_out:
+        defaults = space.named(space.decode(space.box.mean(axis=1)[None])[0])
+    score = one_of("score", score or "rank", SCORES)
+    if not 0 < real_number("alpha", alpha) < 1:
+        raise SwarmtuneError(f"alpha must be between 0 and 1, such as 0.05; got {alpha}.")
+    test = one_of("test", test or ("friedman" if score == "rank" else "t"), TESTS)
+    if round_size is None:
+        round_size = _default_round_size(len(tuning), deterministic)
+    return Settings(
+        space=space,
+        instances=tuning + held_out,
+        tuning_count=len(tuning),
+        defaults=None if defaults is None else _configuration("defaults", defaults, space),
+        initial=tuple(_configuration("initial", params, space) for params in _listed("initial", initial)),
+        seed=seed,
+        method=method if isinstance(method, BaseSampler) else one_of("method", method, METHODS),
+        race=bool(race),
+        score=score,
+        test=test,
+        alpha=float(alpha),
+        repeats=None if repeats is None else whole_number("repeats", repeats, 1),
+        stages=whole_number("stages", stages, 1, 2),
+        round_size=whole_number("round_size", round_size, 1, len(tuning) if deterministic else math.inf),
+        deterministic=bool(deterministic),
+        validation_runs=None
+        if validation_runs is None
+        else whole_number("validation_runs", validation_runs, 0),
+        ablation=bool(ablation),
+        target=target or {},
+    )

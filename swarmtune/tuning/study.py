@@ -1,0 +1,210 @@
+"""A study's results, read from its store."""
+
+import functools
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swarmtune.space import Params, Space, described_space
+from swarmtune.store import Store
+from swarmtune.tuning.scores import scored
+from swarmtune.tuning.table import COUNTED_PHASES
+from swarmtune.tuning.verdict import verdict_lines
+
+if TYPE_CHECKING:
+    import optuna
+    import pandas as pd
+
+_RUN_COLUMNS = (
+    "id",
+    "phase",
+    "race",
+    "candidate",
+    "row",
+    "round",
+    "instance",
+    "seed",
+    "cost",
+    "seconds",
+    "error",
+)
+_NUMERIC = np.dtype([("candidate", "i8"), ("row", "i8"), ("round", "i8"), ("instance", "i8"), ("cost", "f8")])
+
+
+def plain_params(params: Params) -> Params:
+    """In a study of several algorithms each parameter is prefixed with its algorithm; this takes that off."""
+    prefix = f"{params.get('algo')}."
+    return {name.removeprefix(prefix): value for name, value in params.items()}
+
+
+class Study:
+    """What `tune` found, or has found so far. `print(study)` gives the verdict in words."""
+
+    def __init__(self, store: Store) -> None:
+        self.folder: Path | None = store.folder
+        with store.transaction(write=False):
+            self.settings: dict[str, Any] = store.get("settings")
+            self._meta = {key: store.get(key) for key in ("caps", "verdict", "command", "versions")}
+            self._candidates: list[Params] = [
+                json.loads(p) for (p,) in store.rows("SELECT params FROM candidates ORDER BY id")
+            ]
+            self._races = [
+                json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")
+            ]
+            self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
+        self._verdict: dict[str, Any] = self._meta["verdict"] or {}
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._verdict)
+
+    @property
+    def _winner(self) -> int | None:
+        if self.finished:
+            return int(self._verdict["winner"])
+        return int(self._races[-1]["entrants"][0][0]) if self._races else None
+
+    @property
+    def best(self) -> Params:
+        """The winner's parameters. Until the study finishes, those of the last race's leader, if there is one."""
+        return {} if self._winner is None else plain_params(self._candidates[self._winner])
+
+    @property
+    def defaults(self) -> Params | None:
+        """What the winner is validated against."""
+        return None if self.settings["defaults"] is None else plain_params(self.settings["defaults"])
+
+    @property
+    def tied(self) -> list[Params]:
+        """The finalists that the race could not tell apart from the winner."""
+        return [plain_params(self._candidates[candidate]) for candidate in self._verdict.get("tied", ())]
+
+    @property
+    def improved(self) -> bool | None:
+        """Whether the winner beat the defaults on fresh seeds at p < 0.05; None if that was not tested."""
+        return self._verdict.get("improved")
+
+    @property
+    def validation(self) -> dict[str, dict[str, Any]]:
+        """For "tuning" and "held_out" instances: gain, low, high (its 95% interval), p_value, pairs, wins, losses."""
+        groups = self._verdict.get("validation", {})
+        return {
+            name: {key: value for key, value in group.items() if key != "rows"}
+            for name, group in groups.items()
+        }
+
+    @functools.cached_property
+    def _space(self) -> Space:
+        return described_space(self.settings["space"])
+
+    @functools.cached_property
+    def _counted(self) -> np.ndarray:
+        """The runs that counted against the cap, without pandas, which is slow to import."""
+        rows = [
+            (r[3], r[4], r[5], r[6], np.nan if r[8] is None else r[8])
+            for r in self._runs
+            if r[1] in COUNTED_PHASES
+        ]
+        return np.array(rows, dtype=_NUMERIC)
+
+    def _standings(self) -> dict[int, dict[str, Any]]:
+        """How each candidate left the last race that it was in."""
+        standings = {}
+        for race in self._races:
+            for candidate, _, score, survived in race["entrants"]:
+                status = "dropped" if not survived else "screened"
+                standings[candidate] = {"status": status, "score": score}
+        for candidate in self._verdict.get("tied", ()):
+            standings[candidate]["status"] = "tied"
+        if self.finished:
+            standings[self._verdict["winner"]]["status"] = "winner"
+        return standings
+
+    def _with_params(self, frame: "pd.DataFrame") -> "pd.DataFrame":
+        import pandas as pd
+
+        params = pd.DataFrame(self._candidates, columns=list(self.settings["space"]))
+        params.columns = [f"param_{name}" if name in frame.columns else name for name in params.columns]
+        return frame.join(params, on="candidate").reset_index(drop=True)
+
+    @functools.cached_property
+    def _run_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self._runs, columns=list(_RUN_COLUMNS))
+        frame = frame.astype({"candidate": "int64", "cost": float, "seconds": float, "race": "Int64"})
+        names = self.settings["instances"] + self.settings["held_out"]
+        frame["instance"] = [names[position] for position in frame["instance"]]
+        return frame
+
+    @property
+    def runs(self) -> "pd.DataFrame":
+        """A row per run that counted against `runs`. A failed run's cost is NaN."""
+        frame = self._run_frame
+        return self._with_params(frame[frame["phase"].isin(COUNTED_PHASES)].drop(columns=["row", "seconds"]))
+
+    @property
+    def validation_runs(self) -> "pd.DataFrame":
+        """A row per validation run, with its group, its role ("defaults" or "winner") and its score."""
+        import pandas as pd
+
+        frame, parts = self._run_frame, []
+        for name, group in self._verdict.get("validation", {}).items():
+            rows = frame[frame["row"].between(*group["rows"])]
+            for role, candidate in (("defaults", 0), ("winner", self._winner)):
+                parts.append(rows[rows["candidate"] == candidate].assign(group=name, role=role))
+        runs = pd.concat(parts) if parts else frame.iloc[:0].assign(group="", role="")
+        runs = runs[["group", "role", "instance", "seed", "cost"]].reset_index(drop=True)
+        return runs.assign(score=scored(runs["cost"].to_numpy(), self.settings["score"]))
+
+    @property
+    def candidates(self) -> "pd.DataFrame":
+        """A row per candidate, with its runs, its status and its score in its last race.
+
+        The status is "winner", "tied", "dropped" (by a test) or "screened" (not dropped, but not a finalist).
+        Scores from different races rest on different seeds, and with the score "rank" on different rivals.
+        """
+        import pandas as pd
+
+        runs = np.bincount(self._counted["candidate"], minlength=len(self._candidates))
+        rows = [
+            {"candidate": c, **standing, "runs": runs[c]} for c, standing in sorted(self._standings().items())
+        ]
+        frame = pd.DataFrame(rows, columns=["candidate", "status", "score", "runs"])
+        return self._with_params(frame.astype({"candidate": "int64"}))
+
+    @functools.cached_property
+    def optuna(self) -> "optuna.Study":
+        """The study as an Optuna study in memory, with a trial per candidate. Its best trial is the winner."""
+        from swarmtune.tuning.export import as_optuna
+
+        return as_optuna(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict as JSON data, as in best.json."""
+        return {
+            "format": "swarmtune-best",
+            "version": 1,
+            "finished": self.finished,
+            "algo": self.best.get("algo", self.settings.get("algo")),
+            "best": self.best,
+            "defaults": self.defaults,
+            "improved": self.improved,
+            "validation": self.validation,
+            "tied": self.tied,
+            "runs": len(self._counted),
+            "failed_runs": int(np.isnan(self._counted["cost"]).sum()),
+            "runs_saved": self._verdict.get("runs_saved"),
+            "candidates": len(np.unique(self._counted["candidate"])),
+            **{key: self.settings[key] for key in ("method", "score", "seed")},
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(verdict_lines(self.to_dict(), self.settings))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{'' if self.finished else 'unfinished '}study of {len(self._counted)} runs, best {self.best}>"
+        )

@@ -1,0 +1,100 @@
+"""The table of candidates and runs, and its place in the store."""
+
+import json
+import math
+from typing import Any, NamedTuple
+
+from swarmtune.space import Params
+from swarmtune.store import Layout, Store
+
+BEST_FILE, OPTUNA_FILE = "best.json", "optuna.log"
+COUNTED_PHASES = ("search", "final")
+
+LAYOUT = Layout(
+    "study",
+    (
+        "candidates (id INTEGER PRIMARY KEY, params TEXT NOT NULL)",
+        """runs (id INTEGER NOT NULL, phase TEXT NOT NULL, race INTEGER, candidate INTEGER NOT NULL,
+            row INTEGER NOT NULL, round INTEGER NOT NULL, instance INTEGER NOT NULL, seed INTEGER NOT NULL,
+            cost REAL, seconds REAL, error TEXT, PRIMARY KEY (row, candidate)) WITHOUT ROWID""",
+        "races (id INTEGER PRIMARY KEY, record TEXT NOT NULL)",
+        "proposals (batch INTEGER PRIMARY KEY, candidates TEXT NOT NULL)",
+    ),
+    (BEST_FILE, OPTUNA_FILE),
+)
+
+
+class Row(NamedTuple):
+    """An instance and a seed, the same for every candidate."""
+
+    number: int
+    round: int
+    instance: int
+    seed: int
+
+
+class PlannedRun(NamedTuple):
+    id: int
+    phase: str
+    race: int | None
+    candidate: int
+    row: Row
+
+
+class RunTable:
+    """Reads what the store has, so that a resumed study replays without running or proposing anything twice."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.candidates: list[Params] = [
+            json.loads(p) for (p,) in store.rows("SELECT params FROM candidates ORDER BY id")
+        ]
+        self._numbers = {_key(params): number for number, params in enumerate(self.candidates)}
+        self._stored_candidates = len(self.candidates)
+        self.costs: dict[tuple[int, int], float] = {
+            (candidate, row): math.nan if cost is None else cost
+            for candidate, row, cost in store.rows("SELECT candidate, row, cost FROM runs")
+        }
+        self.proposals: dict[int, list[int]] = {
+            b: json.loads(c) for b, c in store.rows("SELECT * FROM proposals")
+        }
+        self._unsaved: dict[str, list[tuple[Any, ...]]] = {"runs": [], "races": [], "proposals": []}
+
+    def candidate(self, params: Params) -> int:
+        """The number of these parameters, new if need be."""
+        number = self._numbers.setdefault(_key(params), len(self.candidates))
+        if number == len(self.candidates):
+            self.candidates.append(params)
+        return number
+
+    def add_proposals(self, batch: int, candidates: list[int]) -> None:
+        self.proposals[batch] = candidates
+        self._unsaved["proposals"].append((batch, json.dumps(candidates)))
+
+    def add_run(self, run: PlannedRun, cost: float, seconds: float | None, error: str | None) -> None:
+        cost = cost if math.isfinite(cost) else math.nan  # which SQLite stores as NULL
+        self.costs[run.candidate, run.row.number] = cost
+        self._unsaved["runs"].append(
+            (run.id, run.phase, run.race, run.candidate, *run.row, cost, seconds, error)
+        )
+
+    def add_race(self, number: int, record: dict[str, Any]) -> None:
+        self._unsaved["races"].append((number, json.dumps(record)))
+
+    def commit(self, **meta: Any) -> None:
+        new = range(self._stored_candidates, len(self.candidates))
+        with self._store.transaction():
+            self._store.each(
+                "REPLACE INTO candidates VALUES (?, ?)", [(n, json.dumps(self.candidates[n])) for n in new]
+            )
+            for name, rows in self._unsaved.items():
+                if rows:
+                    self._store.each(f"REPLACE INTO {name} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+            self._store.put(**meta)
+        self._stored_candidates = len(self.candidates)
+        for rows in self._unsaved.values():
+            rows.clear()
+
+
+def _key(params: Params) -> str:
+    return json.dumps(params, sort_keys=True)

@@ -1,0 +1,87 @@
+"""A study's verdict in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from swarmtune.space import Params
+from swarmtune.tuning.validation import CONFIDENCE
+
+_MOST_TIED_SHOWN = 5
+_UNITS = {
+    "log-error": "in mean log10 error",
+    "mean": "in mean cost",
+    "rank": "in share of runs won minus share lost",
+}
+
+
+def shown(params: Params) -> str:
+    return ", ".join(f"{name}={value}" for name, value in params.items())
+
+
+def headline(summary: Mapping[str, Any]) -> str:
+    if not summary["finished"]:
+        return f"The study is unfinished, after {summary['runs']:,} runs. Repeat the command to go on."
+    if summary["failed_runs"] == summary["runs"]:
+        return "Every run failed, so there is no real winner."
+    if summary["best"] == summary["defaults"]:
+        return "Tuning did not help: the defaults won the race. Keep them."
+    if summary["improved"] is None:
+        return "The winner has not been validated against defaults, so no gain is claimed."
+    if not summary["improved"]:
+        return "Tuning did not help: on fresh seeds the winner is not significantly better than the defaults."
+    held_out = summary["validation"].get("held_out")
+    if held_out is None:
+        return "Tuning helped: the winner beats the defaults on fresh seeds."
+    if held_out["p_value"] >= 1 - CONFIDENCE:
+        return "Tuning helped on the instances tuned on; on those held out the difference is not significant."
+    if held_out["gain"] < 0:
+        return "Tuning helped on the instances tuned on, but the winner is worse on those held out."
+    return "Tuning helped: the winner beats the defaults on fresh seeds, also on the held-out instances."
+
+
+def gain_line(name: str, group: Mapping[str, Any], score: str) -> str:
+    interval = "" if group["low"] is None else f"95% CI {group['low']:.3g} to {group['high']:.3g}, "
+    return (
+        f"Gain on the {name.replace('_', '-')} instances: {group['gain']:.3g} {_UNITS[score]} "
+        f"({interval}p = {group['p_value']:.2g}; {group['pairs']} fresh pairs of runs)."
+    )
+
+
+def usage_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    """A line of Python that uses the winner."""
+    if "algo" not in settings:
+        return f"params = {summary['best']!r}"
+    params = {"algo": summary["algo"], "budget": settings["budget"]} | summary["best"]
+    return (
+        f"swarmtune.minimize(f, bounds, {', '.join(f'{name}={value!r}' for name, value in params.items())})"
+    )
+
+
+def runs_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    line = f"{summary['runs']:,} runs on {summary['candidates']:,} candidates"
+    if summary["failed_runs"]:
+        line += f", of which {summary['failed_runs']:,} runs failed"
+    if not settings["race"]:
+        return f"{line}, without racing."
+    if summary["runs_saved"] is None:
+        return f"{line}."
+    return f"{line}. Racing saved {summary['runs_saved']:,} runs, against keeping everyone to the end of each race."
+
+
+def verdict_lines(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
+    lines = [headline(summary), ""]
+    if summary["best"]:
+        lines.append(f"{'Winner:  ' if summary['finished'] else 'Leader:  '} {shown(summary['best'])}")
+    if summary["defaults"] is not None:
+        lines.append(f"Defaults: {shown(summary['defaults'])}")
+    if summary["best"] != summary["defaults"]:
+        lines += [gain_line(name, group, summary["score"]) for name, group in summary["validation"].items()]
+    tied = summary["tied"]
+    if tied:
+        lines.append(f"Could not be told apart from the winner ({len(tied)}):")
+        lines += [f"  {shown(params)}" for params in tied[:_MOST_TIED_SHOWN]]
+        lines += [f"  and {len(tied) - _MOST_TIED_SHOWN} more"] * (len(tied) > _MOST_TIED_SHOWN)
+    elif summary["finished"]:
+        lines.append("Every other finalist could be told apart from the winner.")
+    lines.append(runs_line(summary, settings))
+    return [*lines, "", usage_line(summary, settings)] if summary["finished"] else lines
