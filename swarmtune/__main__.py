@@ -1,0 +1,3 @@
+from swarmtune.cli import main
+
+main()

@@ -1,0 +1,73 @@
+"""The command line: arguments in, tables out. Commands import what they need when they run."""
+
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from swarmtune.cli import listing, run, tune
+from swarmtune.errors import SwarmtuneError
+from swarmtune.version import __version__
+
+__all__ = ["main"]
+
+_INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+app.command("tune")(tune.tune)
+app.command("run")(run.run)
+app.command("list")(listing.list_)
+
+
+@app.callback(invoke_without_command=True)
+def _top_level(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Particle swarm optimizers, and a racing tuner for their parameters. Try: swarmtune tune --algo clpso"""
+    if version or context.invoked_subcommand is None:
+        print(f"swarmtune {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(code)
+
+
+def main() -> NoReturn:
+    # A batch queue ends a job with SIGTERM and a closed terminal with SIGHUP: both get Ctrl-C's orderly stop.
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code = app(prog_name="swarmtune", standalone_mode=False)
+        sys.stdout.flush()
+    except SwarmtuneError as error:
+        _fail(str(error), 1)
+    except (KeyboardInterrupt, typer.Abort):
+        code = _INTERRUPTED
+    except BrokenPipeError:
+        os._exit(1)  # the reader has gone, as with `| head`
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror or error}.", 1)
+    except MemoryError:
+        _fail("out of memory; use fewer variables, particles or workers.", 1)
+    except Exception as error:
+        # Typer's usage errors have no public base class that all its versions share.
+        if not hasattr(error, "format_message"):
+            raise
+        command = getattr(getattr(error, "ctx", None), "command_path", "swarmtune")
+        _fail(f"{error.format_message()} See: {command} --help", 2)
+    if code == _INTERRUPTED:
+        print(
+            "\nInterrupted. Finished work is stored: the same command resumes it.",
+            file=sys.stderr,
+            flush=True,
+        )
+        os._exit(code)  # a normal exit would wait for the compiled runs under way
+    sys.exit(code or 0)

@@ -1,0 +1,39 @@
+"""Printing results."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def show(as_json: bool, data: dict[str, Any], text: str) -> None:
+    print(json.dumps(_plain(data), default=str) if as_json else text)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def prints_to_stderr() -> contextlib.AbstractContextManager[Any]:
+    """For the time that a user's own code runs, so that stdout holds the result alone."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
+    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in cells)
+    return "\n".join(indent + line.rstrip() for line in lines)

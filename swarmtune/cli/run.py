@@ -1,0 +1,56 @@
+"""`swarmtune run`."""
+
+import time
+
+from swarmtune.cli import options as shared
+from swarmtune.cli.output import prints_to_stderr, show, table
+from swarmtune.errors import SwarmtuneError
+
+
+def run(
+    algo: shared.Algo = "clpso",
+    problems: shared.Problems = None,
+    suite: shared.Suite = None,
+    dim: shared.Dim = None,
+    bounds: shared.Bounds = None,
+    budget: shared.Budget = None,
+    param: shared.FixedParams = None,
+    seed: shared.Seed = 1,
+    as_json: shared.Json = False,
+) -> None:
+    """Run an algorithm once on a problem, or on each problem of a suite."""
+    if not problems and suite is None:
+        raise SwarmtuneError("say what to run on, such as: swarmtune run --algo clpso --problem rastrigin")
+    from swarmtune.execution.runs import error_of, protocol_params, run_algorithm
+    from swarmtune.problems.selection import select
+
+    results = []
+    with prints_to_stderr():
+        selection = select(
+            suite=suite,
+            problems=shared.names(problems),
+            dim=dim,
+            bounds=shared.bounds_pair(bounds),
+            budget=budget,
+        )
+        params = protocol_params(algo, shared.fixed_params(param), selection)
+        for problem in selection.problems:
+            started = time.perf_counter()
+            try:
+                opt = run_algorithm(algo, params, problem, selection.budget, seed)
+            except SwarmtuneError:
+                raise
+            except Exception as error:
+                raise SwarmtuneError(f"{problem.name} raised {type(error).__name__}: {error}") from error
+            result = opt.result
+            results.append(
+                {"problem": problem.name, "dim": problem.dim, "error": float(error_of(result.fun, problem))}
+                | {key: result[key] for key in ("fun", "x", "nfev", "nfail", "message")}
+                | {"parameters": opt.parameters, "seconds": time.perf_counter() - started}
+            )
+    columns = ("problem", "dim", "fun", "error", "nfev")
+    text = table([columns, *([entry[column] for column in columns] for entry in results)])
+    alone = results[0] if len(results) == 1 else {}
+    if alone and alone["x"] is not None:
+        text += f"\nx = {alone['x'].tolist()}"
+    show(as_json, {"algo": opt.algorithm, "seed": seed, **alone, "results": results}, text)
