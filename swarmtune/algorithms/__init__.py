@@ -11,7 +11,19 @@ if TYPE_CHECKING:
 # Each name is also its module's, with "_" for "-".
 NAMES = (
     "pso",
+    "spso",
+    "fips",
+    "upso",
+    "fdr",
+    "apso",
+    "cpso-h",
+    "elpso",
     "clpso",
+    "iclpso",
+    "clpso-ap",
+    "pclpso",
+    "alpso",
+    "alpso2",
 )
 
 

@@ -5,11 +5,11 @@ import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
-from swarmtune.arrays import Floats
+from swarmtune.arrays import Floats, Ints
 from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole_number
-from swarmtune.variables import Variable
+from swarmtune.variables import Float, Variable
 
 # Particles times variables. At this size a swarm's arrays take about 2 GB.
 MOST_COORDINATES = 50_000_000
@@ -76,11 +76,9 @@ class SwarmParams:
                 raise unknown("parameter", name, declared)
             checked[name] = declared[name].metadata["check"](name, value)
         params = cls(**checked)
-        derived = {
-            k: v for k, v in params.derived_defaults(dim, budget).items() if getattr(params, k) is None
-        }
+        derived = {k: v for k, v in params.derived_defaults(dim, budget).items() if getattr(params, k) is None}
         params = dataclasses.replace(params, **derived) if derived else params
-        params.check_together()
+        params.check_together(dim)
         if params.particle_count(dim) * dim > MOST_COORDINATES:
             raise SwarmtuneError(
                 f"{params.particle_count(dim):,} particles times {dim:,} variables is past the limit of "
@@ -92,7 +90,7 @@ class SwarmParams:
         """Defaults that depend on other parameters or on the problem."""
         return {}
 
-    def check_together(self) -> None:
+    def check_together(self, dim: int) -> None:
         """Refuse values that are each in range but do not go together."""
 
     def particle_count(self, dim: int) -> int:
@@ -105,6 +103,25 @@ class SwarmParams:
     def tuning_ranges(self, dim: int, budget: int) -> dict[str, Variable]:
         """What `tune` searches unless told otherwise."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class FallingInertiaParams(SwarmParams):
+    """For algorithms whose inertia weight changes linearly over the run."""
+
+    w_start: float = inertia(0.9, "inertia weight at the start")
+    w_end: float = inertia(0.4, "inertia weight at the end")
+
+    def tuning_ranges(self, dim: int, budget: int) -> dict[str, Variable]:
+        return {"w_start": Float(0.4, 1.0), "w_end": Float(0.1, 0.9)}
+
+
+class Islands(NamedTuple):
+    """Groups of particles that ignore each other for a while, during which `prepare` only counts iterations."""
+
+    size: int
+    iterations_apart: int
+    iteration: Ints  # (1,) that count
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +137,7 @@ class Algorithm:
     - `absorb(state, i, cost)` takes its cost: lower is better, and a failure is +inf.
 
     `asynchronous` says that the kernels stay right while other particles' points are still out.
+    `islands(state)` lets a compiled run use several threads.
     """
 
     name: str
@@ -130,3 +148,4 @@ class Algorithm:
     propose: Callable[[Any, int, Floats], bool]
     absorb: Callable[[Any, int, float], None]
     asynchronous: bool = True
+    islands: Callable[[Any], Islands] | None = None

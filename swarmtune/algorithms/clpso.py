@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.base import Algorithm, SwarmParams, acceleration, inertia, particles, whole, word
-from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, land, remember
+from swarmtune.algorithms.base import Algorithm, FallingInertiaParams, acceleration, inertia, particles, whole, word
+from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, inertia_schedule, land, remember
 from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes, pick
@@ -19,12 +19,10 @@ from swarmtune.variables import Float, Int, Variable
 
 
 @dataclass(frozen=True, kw_only=True)
-class LearningParams(SwarmParams):
+class LearningParams(FallingInertiaParams):
     """The parameters that CLPSO shares with its variants."""
 
     swarm_size: int = particles(None, least=3)
-    w_start: float = inertia(0.9, "inertia weight at the start")
-    w_end: float = inertia(0.4, "inertia weight at the end")
     c: float = acceleration(1.49445)
     m: int = whole(7, "refreshing gap: evaluations without progress before new exemplars", 1)
 
@@ -32,23 +30,14 @@ class LearningParams(SwarmParams):
         return {"swarm_size": usual_swarm_size(dim)}
 
     def tuning_ranges(self, dim: int, budget: int) -> dict[str, Variable]:
-        return {
-            "w_start": Float(0.4, 1.0),
-            "w_end": Float(0.1, 0.9),
-            "c": Float(1.0, 2.5),
-            "m": Int(1, 20, log=True),
-        }
+        return super().tuning_ranges(dim, budget) | {"c": Float(1.0, 2.5), "m": Int(1, 20, log=True)}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Params(LearningParams):
-    preset: str = word(
-        "paper", "the paper's settings or those of its authors' released code", "paper", "code"
-    )
+    preset: str = word("paper", "the paper's settings or those of its authors' released code", "paper", "code")
     w_end: float = inertia(None, "inertia weight at the end; 0.2 with preset=code")
-    m: int = whole(
-        None, "refreshing gap: evaluations without progress before new exemplars; 5 with preset=code", 1
-    )
+    m: int = whole(None, "refreshing gap: evaluations without progress before new exemplars; 5 with preset=code", 1)
 
     def derived_defaults(self, dim: int, budget: int) -> dict[str, Any]:
         preset = {"w_end": 0.4, "m": 7} if self.preset == "paper" else {"w_end": 0.2, "m": 5}
@@ -68,8 +57,7 @@ def learning_probabilities(count: int, preset: str = "paper") -> Floats:
     return 0.05 + 0.45 * np.expm1(10 * t) / np.expm1(10)
 
 
-class State(NamedTuple):
-    swarm: Swarm
+class Learning(NamedTuple):
     exemplars: Ints  # (N, D) whose pbest each dimension follows
     stalls: Ints  # (N,)
     pc: Floats
@@ -79,14 +67,18 @@ class State(NamedTuple):
     as_released: bool
 
 
-def learning_state(params: LearningParams, swarm: Swarm, budget: int, preset: str = "paper") -> State:
+class State(NamedTuple):
+    swarm: Swarm
+    learning: Learning
+
+
+def start_learning(params: LearningParams, swarm: Swarm, budget: int, preset: str = "paper") -> Learning:
     count, dim = swarm.x.shape
-    return State(
-        swarm=swarm,
+    return Learning(
         exemplars=np.zeros((count, dim), np.int64),
         stalls=np.full(count, params.m, np.int64),  # so that the first move draws exemplars
         pc=np.tile(learning_probabilities(params.swarm_size, preset), count // params.swarm_size),
-        inertia=Inertia(params.w_start, params.w_end, params.iterations(dim, budget)),
+        inertia=inertia_schedule(params, swarm, budget),
         c=params.c,
         m=params.m,
         as_released=preset == "code",
@@ -94,7 +86,7 @@ def learning_state(params: LearningParams, swarm: Swarm, budget: int, preset: st
 
 
 def start(params: Params, swarm: Swarm, budget: int) -> State:
-    return learning_state(params, swarm, budget, params.preset)
+    return State(swarm, start_learning(params, swarm, budget, params.preset))
 
 
 @kernel
@@ -122,7 +114,10 @@ def choose_exemplars(
             learners += 1
     if learners == 0:
         d = below(swarm.streams, i, len(exemplars))
-        exemplars[d] = tournament(swarm, i, first, count, as_released)
+        if as_released:
+            exemplars[d] = tournament(swarm, i, first, count, as_released)
+        else:
+            exemplars[d] = first + other_than(swarm.streams, i, count, i - first)
 
 
 @kernel
@@ -137,27 +132,26 @@ def follow_exemplars(swarm: Swarm, i: int, exemplars: Ints, w: float, c: float, 
 
 
 @kernel
-def learn_among(state: State, i: int, first: int, count: int, point: Floats) -> bool:
+def learn_among(swarm: Swarm, learning: Learning, i: int, first: int, count: int, point: Floats) -> bool:
     """Move particle i, with exemplars from the `count` particles that start at `first`."""
-    swarm = state.swarm
-    if state.stalls[i] >= state.m:
-        choose_exemplars(swarm, i, state.exemplars[i], state.pc[i], first, count, state.as_released)
-        state.stalls[i] = 0
-    w = inertia_after(state.inertia, swarm.moves[i])
-    return follow_exemplars(swarm, i, state.exemplars[i], w, state.c, point)
+    if learning.stalls[i] >= learning.m:
+        choose_exemplars(swarm, i, learning.exemplars[i], learning.pc[i], first, count, learning.as_released)
+        learning.stalls[i] = 0
+    w = inertia_after(learning.inertia, swarm.moves[i])
+    return follow_exemplars(swarm, i, learning.exemplars[i], w, learning.c, point)
 
 
 @kernel
 def propose(state: State, i: int, point: Floats) -> bool:
-    return learn_among(state, i, 0, len(state.stalls), point)
+    return learn_among(state.swarm, state.learning, i, 0, len(state.swarm.cost), point)
 
 
 @kernel
 def absorb(state: State, i: int, cost: float) -> None:
     if not remember(state.swarm, i, cost):
-        state.stalls[i] += 1
-    elif not state.as_released:
-        state.stalls[i] = 0
+        state.learning.stalls[i] += 1
+    elif not state.learning.as_released:
+        state.learning.stalls[i] = 0
 
 
 ALGORITHM = Algorithm(

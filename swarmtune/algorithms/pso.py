@@ -3,8 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from swarmtune.algorithms.base import Algorithm, SwarmParams, acceleration, inertia, word
-from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, land, update_pbest
+from swarmtune.algorithms.base import Algorithm, FallingInertiaParams, acceleration, word
+from swarmtune.algorithms.swarm import (
+    Inertia,
+    Swarm,
+    everyone,
+    fly,
+    inertia_after,
+    inertia_schedule,
+    land,
+    update_pbest,
+)
 from swarmtune.arrays import Floats
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes
@@ -13,9 +22,7 @@ from swarmtune.variables import Float, Variable
 
 
 @dataclass(frozen=True, kw_only=True)
-class Params(SwarmParams):
-    w_start: float = inertia(0.9, "inertia weight at the start")
-    w_end: float = inertia(0.4, "inertia weight at the end")
+class Params(FallingInertiaParams):
     c: float = acceleration(2.0, "sets both c1 and c2")
     c1: float = acceleration(None, "pull towards the particle's own best; c unless given")
     c2: float = acceleration(None, "pull towards the neighbourhood's best; c unless given")
@@ -25,7 +32,7 @@ class Params(SwarmParams):
         return {"c1": self.c, "c2": self.c}
 
     def tuning_ranges(self, dim: int, budget: int) -> dict[str, Variable]:
-        return {"w_start": Float(0.4, 1.0), "w_end": Float(0.1, 0.9), "c": Float(1.0, 2.5)}
+        return super().tuning_ranges(dim, budget) | {"c": Float(1.0, 2.5)}
 
 
 class State(NamedTuple):
@@ -37,8 +44,7 @@ class State(NamedTuple):
 
 
 def start(params: Params, swarm: Swarm, budget: int) -> State:
-    schedule = Inertia(params.w_start, params.w_end, params.iterations(len(swarm.low), budget))
-    return State(swarm, schedule, params.c1, params.c2, params.topology == "ring")
+    return State(swarm, inertia_schedule(params, swarm, budget), params.c1, params.c2, params.topology == "ring")
 
 
 @kernel
@@ -51,9 +57,7 @@ def best_in_ring(swarm: Swarm, i: int) -> int:
 
 
 @kernel
-def fly_towards_both(
-    swarm: Swarm, i: int, w: float, c1: float, c2: float, leader: Floats, point: Floats
-) -> bool:
+def fly_towards_both(swarm: Swarm, i: int, w: float, c1: float, c2: float, leader: Floats, point: Floats) -> bool:
     """Eq. 1 and 2: v = w v + c1 r1 (pbest - x) + c2 r2 (leader - x), and the move."""
     x, v, pbest = swarm.x[i], swarm.v[i], swarm.pbest[i]
     r1, r2, outside = reserve(swarm.streams, i, len(x)), reserve(swarm.streams, i, len(x)), False

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.base import SwarmParams
+from swarmtune.algorithms.base import FallingInertiaParams, SwarmParams
 from swarmtune.arrays import Floats, Ints, Streams
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import any_lane, lanes
 from swarmtune.compiled.rng import reserve, uniform, uniform_at
+from swarmtune.compiled.vectors import clamp, copy
 
 SKIP, CLIP, REDRAW = range(3)
 _BOUNDARY_RULES = {"skip": SKIP, "clip": CLIP, "redraw": REDRAW}
@@ -79,20 +80,13 @@ class Inertia(NamedTuple):
     iterations: int
 
 
+def inertia_schedule(params: FallingInertiaParams, swarm: Swarm, budget: int) -> Inertia:
+    return Inertia(params.w_start, params.w_end, params.iterations(len(swarm.low), budget))
+
+
 @kernel
 def inertia_after(inertia: Inertia, moves: int) -> float:
     return inertia.start + (inertia.end - inertia.start) * min(1.0, moves / inertia.iterations)
-
-
-@kernel
-def copy(source: Floats, target: Floats) -> None:
-    for d in lanes(len(source)):
-        target[d] = source[d]
-
-
-@kernel
-def clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
 
 
 @kernel
@@ -154,6 +148,24 @@ def remember(swarm: Swarm, i: int, cost: float) -> bool:
         copy(swarm.x[i], swarm.pbest[i])
         return True
     return False
+
+
+@kernel
+def improvement(before: float, after: float) -> float:
+    """By how much a cost fell, for adaptive statistics: 0 if it did not, or if it came from a failure."""
+    return before - after if after < before < LARGEST_PLAIN_COST else 0.0
+
+
+@kernel
+def respawn(swarm: Swarm, i: int) -> None:
+    """Restart particle i anywhere in the box, with no memory."""
+    x, v, low, high = swarm.x[i], swarm.v[i], swarm.low, swarm.high
+    places, speeds = reserve(swarm.streams, i, len(x)), reserve(swarm.streams, i, len(x))
+    for d in lanes(len(x)):
+        swarm.pbest[i][d] = x[d] = min(low[d] + uniform_at(places, d) * (high[d] - low[d]), high[d])
+        v[d] = (2.0 * uniform_at(speeds, d) - 1.0) * swarm.v_max[d]
+    swarm.cost[i] = swarm.pbest_cost[i] = np.inf
+    swarm.moves_outside[i], swarm.stage[i] = 0, PLACED
 
 
 @kernel

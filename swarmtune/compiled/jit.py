@@ -54,9 +54,7 @@ def _compile_cached(function: Callable[..., Any], label: str, build: Callable[[b
         return build(False)
 
 
-def entry_point(
-    function: Callable[..., Any], label: str, example: tuple[Any, ...], nogil: bool = True
-) -> Any:
+def entry_point(function: Callable[..., Any], label: str, example: tuple[Any, ...], nogil: bool = True) -> Any:
     """Compile `function` for arguments like `example`.
 
     The result skips Numba's type dispatch, which costs more than a small swarm's step, so it must

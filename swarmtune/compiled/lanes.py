@@ -105,9 +105,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, span: Any) -> Any:
-    first = builder.gep(
-        context.make_array(kind)(context, builder, array).data, [builder.extract_value(span, 0)]
-    )
+    first = builder.gep(context.make_array(kind)(context, builder, array).data, [builder.extract_value(span, 0)])
     return builder.bitcast(first, _DOUBLES.as_pointer())
 
 
@@ -115,13 +113,9 @@ def _is_row(array: Any, index: Any) -> bool:
     return index == SPAN and array.dtype == types.float64 and array.ndim == 1 and array.layout == "C"
 
 
-type_callable(operator.getitem)(
-    lambda context: lambda array, index: DOUBLES if _is_row(array, index) else None
-)
+type_callable(operator.getitem)(lambda context: lambda array, index: DOUBLES if _is_row(array, index) else None)
 type_callable(operator.setitem)(
-    lambda context: (
-        lambda array, index, value: types.none(array, index, DOUBLES) if _is_row(array, index) else None
-    )
+    lambda context: lambda array, index, value: types.none(array, index, DOUBLES) if _is_row(array, index) else None
 )
 
 
@@ -160,12 +154,8 @@ def _define(function: Any, arity: int, result: Any, emit: Callable[..., Any]) ->
         fits = DOUBLES in kinds and all(kind == DOUBLES or isinstance(kind, types.Number) for kind in kinds)
         return result(*[DOUBLES] * arity) if fits else None
 
-    type_callable(function)(
-        lambda context: (lambda a: typer(a)) if arity == 1 else (lambda a, b: typer(a, b))
-    )
-    lower_builtin(function, *[_Doubles] * arity)(
-        lambda context, builder, signature, values: emit(builder, *values)
-    )
+    type_callable(function)(lambda context: (lambda a: typer(a)) if arity == 1 else (lambda a, b: typer(a, b)))
+    lower_builtin(function, *[_Doubles] * arity)(lambda context, builder, signature, values: emit(builder, *values))
 
 
 for _name, _method in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
@@ -234,9 +224,7 @@ def pick(typing_context: Any, matrix: Any, rows: Any, span: Any) -> Any:
         addresses = builder.add(repeat(builder, builder.ptrtoint(table.data, _INDEX)), offsets)
         pointers = builder.inttoptr(addresses, ir.VectorType(_DOUBLE.as_pointer(), WIDTH))
         name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
-        return _call(
-            builder, name, _DOUBLES, pointers, _SMALL_INDEX(8), _in_use(builder, values[2]), _DOUBLES(None)
-        )
+        return _call(builder, name, _DOUBLES, pointers, _SMALL_INDEX(8), _in_use(builder, values[2]), _DOUBLES(None))
 
     return DOUBLES(matrix, rows, SPAN), generate
 

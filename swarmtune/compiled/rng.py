@@ -22,10 +22,15 @@ _STRIDE = 0x9E3779B97F4A7C15
 
 
 @kernel
+def skip(position: np.uint64, count: int) -> np.uint64:
+    return position + np.uint64(count) * np.uint64(_STRIDE)
+
+
+@kernel
 def reserve(streams: Streams, stream: int, count: int) -> np.uint64:
     """Set `count` draws aside; read them with `uniform_at`."""
     position = streams[stream]
-    streams[stream] = position + np.uint64(count) * np.uint64(_STRIDE)
+    streams[stream] = skip(position, count)
     return position
 
 

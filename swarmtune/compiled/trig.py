@@ -11,9 +11,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import fma
 
 # Taylor's series of sin(pi r) / r in r^2, highest power first. For |r| <= 1/2 the rest is below 1e-20.
-_SERIES = np.array(
-    [(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11, -1, -1)]
-)
+_SERIES = np.array([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11, -1, -1)])
 _TERMS = len(_SERIES)
 
 

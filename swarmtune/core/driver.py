@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from swarmtune.algorithms.base import Algorithm
-from swarmtune.algorithms.swarm import FLYING, PLACED, PLACED_AND_OUT, copy, remember, scatter
+from swarmtune.algorithms.swarm import FLYING, PLACED, PLACED_AND_OUT, remember, scatter
 from swarmtune.compiled.jit import call_objective, entry_point, once
+from swarmtune.compiled.vectors import copy
 from swarmtune.core.ledger import Ledger, empty_ledger, enqueue, has_stopped, record
 
 STOPPED = -1

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST, Swarm, copy
+from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST, Swarm
 from swarmtune.arrays import Bools, Floats, Ints
 from swarmtune.compiled.jit import kernel
+from swarmtune.compiled.vectors import copy
 
 TALLY = np.dtype(
     [
@@ -107,9 +108,7 @@ def record(ledger: Ledger, swarm: Swarm, point: Floats, value: float, violation:
         if cost <= tally["target_cost"] and tally["reached_at"] == 0:
             tally["reached_at"] = tally["recorded"]
     if tally["recorded"] == ledger.marks[tally["marks_passed"]]:
-        ledger.history[tally["marks_passed"]] = (
-            tally["best_value"] if tally["best_violation"] == 0 else math.nan
-        )
+        ledger.history[tally["marks_passed"]] = tally["best_value"] if tally["best_violation"] == 0 else math.nan
         tally["marks_passed"] += 1
     return cost
 

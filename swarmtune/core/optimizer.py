@@ -3,7 +3,8 @@
 import dataclasses
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from swarmtune.arrays import Floats, Ints, settled_seed
 from swarmtune.core import checkpoint
 from swarmtune.core.batch import Batch, name_point
 from swarmtune.core.driver import STOPPED, driver_for
+from swarmtune.core.islands import fly_apart
 from swarmtune.core.ledger import cost_of, empty_ledger, has_stopped, record
 from swarmtune.core.told import as_ids, as_values, as_violations, refuse_repeats
 from swarmtune.core.warm_start import coordinates_of, place_evaluated, place_guesses
@@ -84,9 +86,7 @@ class Optimizer:
         self._max_seconds = None if max_seconds is None else positive_number("max_seconds", max_seconds)
         self._params = self._algorithm.params.resolve(params, dim=len(self._box), budget=self.budget)
 
-        self._swarm = scatter(
-            self._params, self._box, self._start_box(start_bounds), self.seed, bool(asynchronous)
-        )
+        self._swarm = scatter(self._params, self._box, self._start_box(start_bounds), self.seed, bool(asynchronous))
         sign = 1.0 if direction == "minimize" else -1.0
         self._ledger = empty_ledger(self._swarm, self.budget, sign, self._target, self._stall)
         self._state = self._algorithm.start(self._params, self._swarm, self.budget)
@@ -106,9 +106,7 @@ class Optimizer:
             raise SwarmtuneError("start_bounds needs plain bounds; with a Space, give guesses.")
         box = as_box(start_bounds)
         if box.shape != self._box.shape or (box < self._box[:, :1]).any() or (box > self._box[:, 1:]).any():
-            raise SwarmtuneError(
-                "start_bounds must give one (low, high) pair per variable, inside the bounds."
-            )
+            raise SwarmtuneError("start_bounds must give one (low, high) pair per variable, inside the bounds.")
         return box
 
     def _warm_start(self, guesses: Any, evaluated: Any) -> None:
@@ -194,9 +192,7 @@ class Optimizer:
             self._advance()
         elif self._target is not None:
             tally = ledger.tally[0]
-            self._stopped |= bool(
-                min(map(cost_of, tally["sign"] * values, violations)) <= tally["target_cost"]
-            )
+            self._stopped |= bool(min(map(cost_of, tally["sign"] * values, violations)) <= tally["target_cost"])
 
     def give_up(self, ids: Any) -> None:
         """Count pending points as failed, so that the swarm need not wait for them."""
@@ -222,9 +218,7 @@ class Optimizer:
         for id_, row in zip(ids.tolist(), rows.tolist(), strict=True):
             if row == len(asked) or asked[row] != id_ or self._ledger.told[row]:
                 handed_out = int(self._ledger.tally["issued"][0]) - (self._queued - self._asked)
-                problem = (
-                    "has already been told" if 0 <= id_ < handed_out else "is unknown: it was never asked"
-                )
+                problem = "has already been told" if 0 <= id_ < handed_out else "is unknown: it was never asked"
                 pending = self.pending.ids.tolist()
                 raise SwarmtuneError(f"id {id_} {problem}. Expected one of the pending ids: {pending!s:.200}")
         return rows
@@ -248,9 +242,22 @@ class Optimizer:
     def _run_compiled(self, objective: CompiledObjective, evaluations: int) -> None:
         """Evaluate about this many more points inside the compiled loop."""
         self._held = self._asked
-        self._advance(
-            objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations
-        )
+        self._advance(objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations)
+
+    @property
+    def _can_use_threads(self) -> bool:
+        """A target or a stall can end a run at any evaluation, which threads would notice too late."""
+        is_plain = not self._swarm.asynchronous and self._target is None and self._stall is None
+        return is_plain and self._algorithm.islands is not None
+
+    def _run_on_threads(self, objectives: Sequence[CompiledObjective], threads: Executor) -> None:
+        """One stretch of a compiled run, with the same outcome as on one thread."""
+        self._asked = self._held = 0
+        try:
+            fly_apart(self._algorithm, self._state, self._ledger, objectives, threads)
+        finally:
+            self._queued = int(self._ledger.tally["queued"][0])
+        self._run_compiled(objectives[0], 1)
 
     @property
     def result(self) -> "Result":
@@ -321,9 +328,7 @@ class Optimizer:
         }
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return dict(
-            [*checkpoint.named_arrays(self._state, "state"), *checkpoint.named_arrays(self._ledger, "ledger")]
-        )
+        return dict([*checkpoint.named_arrays(self._state, "state"), *checkpoint.named_arrays(self._ledger, "ledger")])
 
     def _to_bytes(self) -> bytes:
         progress = {

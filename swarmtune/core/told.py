@@ -36,9 +36,7 @@ def _as_floats(name: str, given: Any) -> Floats:
 def as_values(values: Any, count: int) -> Floats:
     array = _as_floats("values", values)
     if array.shape != (count,):
-        raise SwarmtuneError(
-            f"expected {count} values, one per id (shape ({count},)), got shape {array.shape}."
-        )
+        raise SwarmtuneError(f"expected {count} values, one per id (shape ({count},)), got shape {array.shape}.")
     return array
 
 

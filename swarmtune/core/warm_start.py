@@ -43,9 +43,7 @@ def _by_name(point: Any, space: Space) -> dict[str, Any]:
 
 def place_guesses(swarm: Swarm, guesses: Floats) -> None:
     if len(guesses) > len(swarm.x):
-        raise SwarmtuneError(
-            f"{len(guesses)} guesses do not fit a swarm of {len(swarm.x)}; raise swarm_size."
-        )
+        raise SwarmtuneError(f"{len(guesses)} guesses do not fit a swarm of {len(swarm.x)}; raise swarm_size.")
     swarm.x[: len(guesses)] = swarm.pbest[: len(guesses)] = guesses
 
 

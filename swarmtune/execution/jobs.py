@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from swarmtune.execution.pool import Pool
 
 _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
+# Quick jobs are stored together at this interval; they cost little to redo.
+SECONDS_PER_COMMIT = 0.25
 
 
 class Outcome(NamedTuple):
@@ -43,6 +45,11 @@ class JobRunner:
         self._pool = pool
         self._job_seconds: float | None = None
 
+    @property
+    def jobs_are_slow(self) -> bool:
+        """Whether each result is worth storing as soon as it is in."""
+        return self._job_seconds is not None and self._job_seconds > SECONDS_PER_COMMIT / 5
+
     def _chunk_size(self, waiting: int, workers: int) -> int:
         if self._job_seconds is None:
             return 1
@@ -65,9 +72,7 @@ class JobRunner:
                 for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
                     outcomes = future.result()
                     seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
-                    self._job_seconds = (
-                        seconds if self._job_seconds is None else (self._job_seconds + seconds) / 2
-                    )
+                    self._job_seconds = seconds if self._job_seconds is None else (self._job_seconds + seconds) / 2
                     yield list(zip(running.pop(future), outcomes, strict=True))
         finally:
             for future in running:

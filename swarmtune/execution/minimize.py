@@ -12,7 +12,7 @@ import numpy as np
 from swarmtune.core.optimizer import Optimizer, load_checkpoint
 from swarmtune.core.result import Result
 from swarmtune.errors import SwarmtuneError, one_of
-from swarmtune.execution.pool import Workers, open_pool
+from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.steps import Evaluation, Steps, compiled_steps, inline_steps, pooled_steps
 from swarmtune.files import PathLike
@@ -47,7 +47,8 @@ def minimize(
     f: takes a vector, or a dict if `bounds` is a Space, and gives a number. With `vectorized` it takes all the
         rows (or a list of dicts) at once. Built-in problems, Numba functions and C functions run compiled.
     constraints: takes what `f` takes and gives one or more numbers that must not exceed 0.
-    workers: a number of processes (-1 for all cores) or a concurrent.futures executor.
+    workers: a number of processes (-1 for all cores) or a concurrent.futures executor. A compiled run stays in
+        this process, where pclpso spreads its swarms over that many threads.
     on_error: "raise" lets an exception in `f` through, with the progress so far as its attribute `optimizer`;
         "fail" counts it as a failed evaluation.
     callback: gets the result so far after each group of results; returning True stops the run.
@@ -67,18 +68,11 @@ def minimize(
         raise SwarmtuneError(f"{f.name} has {f.dim} variables, but the bounds have {opt.dim}.")
     evaluation = Evaluation(f, constraints, vectorized, tolerant)
     with contextlib.ExitStack() as stack:
-        if (
-            is_compiled(f)
-            and not vectorized
-            and constraints is None
-            and opt.space is None
-            and executor is None
-        ):
-            steps = compiled_steps(opt, f, pause=1 if callback else None)
+        is_local = executor is None and not hasattr(workers, "submit")
+        if is_compiled(f) and not vectorized and constraints is None and opt.space is None and is_local:
+            steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers))
         else:
-            pool = stack.enter_context(
-                open_pool(evaluation, None if executor and workers == 1 else workers, executor)
-            )
+            pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))
         return _follow(opt, steps, callback, progress, checkpoint)

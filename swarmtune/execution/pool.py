@@ -72,7 +72,7 @@ class Pool:
         return isinstance(self.executor, _InThisThread)
 
 
-def worker_count(workers: int | None) -> int:
+def worker_count(workers: Workers) -> int:
     """None and -1 mean every core that this process may use."""
     if workers is None or workers == -1:
         import loky

@@ -15,6 +15,4 @@ def progress_bar(total: int | None, unit: str, show: bool | None, initial: int =
     bar: Any = tqdm
     if show and in_notebook and importlib.util.find_spec("ipywidgets"):
         from tqdm.notebook import tqdm as bar
-    return bar(
-        total=total, initial=initial, unit=f" {unit}", disable=not show, dynamic_ncols=True, smoothing=0.05
-    )
+    return bar(total=total, initial=initial, unit=f" {unit}", disable=not show, dynamic_ncols=True, smoothing=0.05)

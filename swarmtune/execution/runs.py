@@ -19,12 +19,16 @@ def objective_of(problem: AnyProblem) -> Any:
     return problem if isinstance(problem, Problem) else problem.function
 
 
+def are_compiled(selection: Selection) -> bool:
+    return all(is_compiled(objective_of(problem)) for problem in selection.everything)
+
+
 def protocol_params(algo: str, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
     """The parameters with the suite's swarm size unless they have their own, checked for every problem."""
     complete = ({} if selection.swarm_size is None else {"swarm_size": selection.swarm_size}) | dict(params)
     for dim in {problem.dim for problem in selection.everything}:
-        find_algorithm(algo).params.resolve(complete, dim=dim, budget=selection.budget)
-    return complete
+        checked = find_algorithm(algo).params.resolve(complete, dim=dim, budget=selection.budget)
+    return {name: getattr(checked, name) for name in complete}
 
 
 def instance_of(problem: AnyProblem, seed: int, shift: bool = False) -> AnyProblem:
@@ -43,9 +47,7 @@ def run_algorithm(
     threshold: float | None = None,
 ) -> Optimizer:
     """The finished optimizer. With a threshold it notes when the error first fell to it, and runs on."""
-    opt = Optimizer(
-        algo, problem.bounds, budget=budget, seed=seed, start_bounds=problem.start_bounds, **params
-    )
+    opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, start_bounds=problem.start_bounds, **params)
     if threshold is not None and problem.optimum is not None:
         opt._watch_for(problem.optimum + threshold)
     f = objective_of(problem)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,8 +22,15 @@ _WORK_PER_PAUSE = 2_000_000
 _SECONDS_UNTOLD = 0.1
 
 
-def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None) -> Steps:
-    """Run in the compiled loop, coming back every `pause` evaluations."""
+def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1) -> Steps:
+    """Run in the compiled loop, coming back every `pause` evaluations. Threads never change the result."""
+    # Noise is drawn in the order of the evaluations, which only one thread keeps.
+    if threads > 1 and opt._can_use_threads and not getattr(f, "is_noisy", False):
+        objectives = [compiled_objective(f) for _ in range(threads)]
+        with ThreadPoolExecutor(threads) as executor:
+            while not opt.done:
+                opt._run_on_threads(objectives, executor)
+                yield
     objective = compiled_objective(f)
     while not opt.done:
         opt._run_compiled(objective, pause or max(1, _WORK_PER_PAUSE // opt.dim))

@@ -44,9 +44,7 @@ def custom_problem(function: Any, bounds: Any, dim: int | None, name: str | None
         bounds = [bounds] * dim
     optimum = getattr(function, "optimum", None)
     optimum = None if optimum is None else real_number(f"optimum of {name}", optimum)
-    return CustomProblem(
-        name, function, as_box(bounds), optimum, bool(getattr(function, "vectorized", False))
-    )
+    return CustomProblem(name, function, as_box(bounds), optimum, bool(getattr(function, "vectorized", False)))
 
 
 def import_function(reference: str) -> Any:

@@ -6,8 +6,6 @@ Lanes past the end of x read as 0, so a term that is not 0 there is masked with 
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from swarmtune.arrays import Floats
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lane_product, lane_sum, lanes, position, where
 from swarmtune.compiled.trig import cos_turns, sin_pi_squared, sin_turns
+from swarmtune.compiled.vectors import squared_length
 
 _TURNS_PER_RADIAN = 1 / (2 * math.pi)
 _SCHWEFEL_DEPTH = 418.9828872724338  # the rounded 418.9829 would leave a floor of 1.3e-5 per variable
@@ -22,23 +21,9 @@ _WEIERSTRASS_AMPLITUDES = 0.5 ** np.arange(21)
 _WEIERSTRASS_FREQUENCIES = 3.0 ** np.arange(21)
 
 
-@dataclass(frozen=True)
-class TestFunction:
-    formula: Callable[[Floats], float]
-    box: tuple[float, float]
-    solution: float | tuple[float, ...] = 0.0  # one number stands for every coordinate
-    optimum: float = 0.0
-    least_dim: int = 1
-    output_noise: float = 0.0
-    shift_reach: float | None = None  # how far a shift may move the solution; None for most of the box
-
-
 @kernel
 def sphere(x: Floats) -> float:
-    total = 0.0
-    for d in lanes(len(x)):
-        total += x[d] * x[d]
-    return lane_sum(total)
+    return squared_length(x)
 
 
 @kernel
@@ -142,17 +127,96 @@ def happycat(x: Floats) -> float:
     return math.sqrt(math.sqrt(abs(lane_sum(excess)))) + 0.5 * lane_sum(bowl) / len(x)
 
 
-FUNCTIONS = {
-    "sphere": TestFunction(sphere, (-100, 100)),
-    "cigar": TestFunction(cigar, (-100, 100)),
-    "discus": TestFunction(discus, (-100, 100)),
-    "zakharov": TestFunction(zakharov, (-100, 100)),
-    "rosenbrock": TestFunction(rosenbrock, (-30, 30), solution=1.0, least_dim=2),
-    "rastrigin": TestFunction(rastrigin, (-5.12, 5.12)),
-    "noncontinuous-rastrigin": TestFunction(noncontinuous_rastrigin, (-5.12, 5.12)),
-    "schwefel": TestFunction(schwefel, (-500, 500), solution=420.96874635998205, shift_reach=10.0),
-    "ackley": TestFunction(ackley, (-32.768, 32.768)),
-    "weierstrass": TestFunction(weierstrass, (-0.5, 0.5)),
-    "griewank": TestFunction(griewank, (-600, 600)),
-    "happycat": TestFunction(happycat, (-100, 100), solution=-1.0),
-}
+@kernel
+def schwefel_2_22(x: Floats) -> float:
+    total, product = 0.0, 1.0
+    for d in lanes(len(x)):
+        total += abs(x[d])
+        product *= where(d, abs(x[d]), 1.0)
+    return lane_sum(total) + lane_product(product)
+
+
+@kernel
+def schwefel_1_2(x: Floats) -> float:
+    total, so_far = 0.0, 0.0
+    for d in range(len(x)):
+        so_far += x[d]
+        total += so_far * so_far
+    return total
+
+
+@kernel
+def schwefel_2_21(x: Floats) -> float:
+    largest = 0.0
+    for d in range(len(x)):
+        largest = max(largest, abs(x[d]))
+    return largest
+
+
+@kernel
+def step(x: Floats) -> float:
+    total = 0.0
+    for d in lanes(len(x)):
+        level = np.floor(x[d] + 0.5)
+        total += level * level
+    return lane_sum(total)
+
+
+@kernel
+def quartic(x: Floats) -> float:
+    total = 0.0
+    for d in lanes(len(x)):
+        square = x[d] * x[d]
+        total += (position(d) + 1.0) * square * square
+    return lane_sum(total)
+
+
+@kernel
+def _walls(x: Floats, edge: float) -> float:
+    """The sum of u(x, edge, 100, 4)."""
+    total = 0.0
+    for d in lanes(len(x)):
+        beyond = max(abs(x[d]) - edge, 0.0)
+        total += 100.0 * (beyond * beyond) * (beyond * beyond)
+    return lane_sum(total)
+
+
+@kernel
+def penalized_1(x: Floats) -> float:
+    # With y = 1 + (x + 1) / 4, `offset` is y - 1, and sin^2(pi y) = sin^2(pi (y - 1)).
+    total, following = 0.0, x[1:]
+    for d in lanes(len(following)):
+        offset = (x[d] + 1.0) * 0.25
+        total += where(d, offset * offset * (1.0 + 10.0 * sin_pi_squared((following[d] + 1.0) * 0.25)), 0.0)
+    ends = 10.0 * sin_pi_squared((x[0] + 1.0) * 0.25) + ((x[-1] + 1.0) * 0.25) ** 2
+    return math.pi / len(x) * (lane_sum(total) + ends) + _walls(x, 10.0)
+
+
+@kernel
+def penalized_2(x: Floats) -> float:
+    total, following = 0.0, x[1:]
+    for d in lanes(len(following)):
+        offset = x[d] - 1.0
+        total += where(d, offset * offset * (1.0 + sin_pi_squared(3.0 * following[d])), 0.0)
+    ends = sin_pi_squared(3.0 * x[0]) + (x[-1] - 1.0) ** 2 * (1.0 + sin_pi_squared(2.0 * x[-1]))
+    return 0.1 * (lane_sum(total) + ends) + _walls(x, 5.0)
+
+
+@kernel
+def six_hump_camel(x: Floats) -> float:
+    a, b = x[0], x[1]
+    return 4.0 * a**2 - 2.1 * a**4 + a**6 / 3.0 + a * b - 4.0 * b**2 + 4.0 * b**4
+
+
+@kernel
+def branin(x: Floats) -> float:
+    valley = x[1] - 5.1 / (4.0 * math.pi**2) * x[0] ** 2 + 5.0 / math.pi * x[0] - 6.0
+    return valley**2 + 10.0 * (1.0 - 1.0 / (8.0 * math.pi)) * cos_turns(x[0] * _TURNS_PER_RADIAN) + 10.0
+
+
+@kernel
+def goldstein_price(x: Floats) -> float:
+    a, b = x[0], x[1]
+    first = 1.0 + (a + b + 1.0) ** 2 * (19.0 - 14.0 * a + 3.0 * a**2 - 14.0 * b + 6.0 * a * b + 3.0 * b**2)
+    second = 30.0 + (2.0 * a - 3.0 * b) ** 2 * (18.0 - 32.0 * a + 12.0 * a**2 + 48.0 * b - 36.0 * a * b + 27.0 * b**2)
+    return first * second

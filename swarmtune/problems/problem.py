@@ -9,7 +9,8 @@ import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
 from swarmtune.errors import SwarmtuneError, one_of, real_number, whole_number
-from swarmtune.problems.functions import FUNCTIONS, TestFunction
+from swarmtune.problems.catalogue import FUNCTIONS, Definition
+from swarmtune.problems.composition import CompositionData, composition, seeded_data
 from swarmtune.problems.objective import CompiledObjective, formula_address
 from swarmtune.problems.transforms import random_rotation, transformed
 from swarmtune.space import as_box
@@ -36,15 +37,13 @@ class Problem:
     label: str | None = None
 
     @property
-    def _definition(self) -> TestFunction:
+    def _definition(self) -> Definition:
         return FUNCTIONS[self.function]
 
     @property
     def name(self) -> str:
         prefixes = {"noisy-": self.noise > 0, "rotated-": self.rotate, "shifted-": self.shift}
-        return (
-            self.label or "".join(prefix for prefix, applies in prefixes.items() if applies) + self.function
-        )
+        return self.label or "".join(prefix for prefix, applies in prefixes.items() if applies) + self.function
 
     @property
     def bounds(self) -> Floats:
@@ -78,7 +77,13 @@ class Problem:
 
     @property
     def _plain_solution(self) -> Floats:
+        if self._definition.formula is None:
+            return self._composition_data.offsets[0].copy()
         return np.full(self.dim, self._definition.solution, dtype=float)
+
+    @functools.cached_property
+    def _composition_data(self) -> CompositionData:
+        return seeded_data(self._generator("composition"), self.dim, self._definition.rotated_parts)
 
     def _generator(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng(derived_seed(purpose, self.function, self.seed))
@@ -89,7 +94,8 @@ class Problem:
 
     def compiled(self) -> CompiledObjective:
         """The objective for one compiled run, with its noise starting afresh."""
-        plain = CompiledObjective(formula_address(self._definition.formula))
+        formula = self._definition.formula
+        plain = composition(self._composition_data) if formula is None else CompiledObjective(formula_address(formula))
         if not (self.shift or self.rotate or self.is_noisy):
             return plain
         return transformed(
@@ -109,12 +115,8 @@ class Problem:
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, dtype=float)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
-            raise SwarmtuneError(
-                f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), got {points.shape}."
-            )
-        return (
-            self._own_objective(points) if points.ndim == 2 else float(self._own_objective(points[None])[0])
-        )
+            raise SwarmtuneError(f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), got {points.shape}.")
+        return self._own_objective(points) if points.ndim == 2 else float(self._own_objective(points[None])[0])
 
     def __getstate__(self) -> dict[str, Any]:
         # Addresses mean nothing in another process.
@@ -144,13 +146,11 @@ def problem(
         if dim not in (None, own):
             raise SwarmtuneError(f"{function} has {own} variables, got dim={dim!r}.")
         dim = own
-    most = _MOST_ROTATED_VARIABLES if rotate else _MOST_VARIABLES
+    most = _MOST_ROTATED_VARIABLES if rotate or definition.rotated_parts else _MOST_VARIABLES
     dim = whole_number(f"dim of {function}", 10 if dim is None else dim, definition.least_dim, most)
     for flag, value in (("shift", shift), ("rotate", rotate)):
         if not isinstance(value, bool | np.bool_):
-            raise SwarmtuneError(
-                f"{flag} is True or False, and `seed` picks the instance; got {flag}={value!r}."
-            )
+            raise SwarmtuneError(f"{flag} is True or False, and `seed` picks the instance; got {flag}={value!r}.")
     low, high = as_box([definition.box if bounds is None else bounds])[0].tolist()
     noise, seed = real_number("noise", noise, 0), whole_number("seed", seed, 0)
     return Problem(function, dim, (low, high), bool(shift), bool(rotate), noise, seed)

@@ -64,9 +64,7 @@ def select(
     others = tuple(_as_problem(entry, protocol, dim, bounds) for entry in _as_list(held_out))
     if problems is None and protocol is not None:
         if bounds is not None:
-            raise SwarmtuneError(
-                "a suite has its own bounds; give bounds together with problems (--problem)."
-            )
+            raise SwarmtuneError("a suite has its own bounds; give bounds together with problems (--problem).")
         chosen, rest = protocol.halves if hold_out_half else (protocol.problems, ())
         others = rest if held_out is None else others
     else:
@@ -74,9 +72,7 @@ def select(
     if not chosen:
         raise SwarmtuneError("problems is empty.")
     if budget is None:
-        budget = (
-            protocol.budget if protocol else _EVALUATIONS_PER_VARIABLE * max(entry.dim for entry in chosen)
-        )
+        budget = protocol.budget if protocol else _EVALUATIONS_PER_VARIABLE * max(entry.dim for entry in chosen)
     named = _with_distinct_names(chosen + others)
     return Selection(
         named[: len(chosen)],
@@ -110,9 +106,7 @@ def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, boun
         return problem(name, dim, bounds=bounds, **transforms)
     function, own_bounds = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, bounds)
     if not (callable(function) or hasattr(function, "function")):
-        raise SwarmtuneError(
-            f"a problem is a name, a function or a (function, bounds) pair; got {entry!r:.80}."
-        )
+        raise SwarmtuneError(f"a problem is a name, a function or a (function, bounds) pair; got {entry!r:.80}.")
     return custom_problem(function, own_bounds, dim)
 
 

@@ -55,12 +55,73 @@ def _clpso(dim: int = 10) -> Suite:
         ("noncontinuous-rastrigin", 5.12, 2),
         ("schwefel", 500, 500),
     ]
-    return _liang_protocol(
-        "clpso", tuple(_boxed(f, dim, half, start_box=(-half, top)) for f, half, top in rows), dim
+    return _liang_protocol("clpso", tuple(_boxed(f, dim, half, start_box=(-half, top)) for f, half, top in rows), dim)
+
+
+def _clpso_ap(dim: int = 10) -> Suite:
+    # The paper's own boxes, budgets and accuracies are lost. These are CLPSO's, with CEC 2005's accuracies.
+    liang = {member.function: member for member in _clpso(dim).problems}
+    problems = tuple(
+        dataclasses.replace(liang[name], start_box=None, threshold=1e-6 if name == "sphere" else 1e-2)
+        for name in ("sphere", "rosenbrock", "schwefel", "rastrigin", "griewank", "ackley", "weierstrass")
     )
+    return _liang_protocol("clpso-ap", problems, dim, repeats=40)
 
 
-SUITES: dict[str, Callable[..., Suite]] = {"report": _report, "clpso": _clpso}
+def _iclpso(dim: int = 30) -> Suite:
+    # Name, half the box's width, and the acceptable error of the paper's Table III.
+    rows = [
+        ("sphere", 100, 1e-10),
+        ("schwefel-2.22", 10, 1e-10),
+        ("schwefel-1.2", 100, 1.0),
+        ("schwefel-2.21", 100, 1.0),
+        ("rosenbrock", 30, 100.0),
+        ("step", 100, 0.0),
+        ("quartic", 1.28, 1e-2),
+        ("schwefel", 500, 2569.4866 * dim / 30),  # the paper's -10,000 against an optimum of -12,569.4866
+        ("rastrigin", 5.12, 1e-5),
+        ("ackley", 32, 1e-10),
+        ("griewank", 600, 1e-10),
+        ("penalized-1", 50, 1e-10),
+        ("penalized-2", 50, 1e-10),
+    ]
+    problems = tuple(_boxed(name, dim, half, threshold=threshold) for name, half, threshold in rows)
+    return Suite("iclpso", problems, budget=300_000, swarm_size=30)
+
+
+def _pclpso(dim: int = 30) -> Suite:
+    scalable = (dataclasses.replace(member, threshold=1e-8) for member in _iclpso(dim).problems)
+    planar = (problem(name) for name in ("six-hump-camel", "branin", "goldstein-price"))
+    return Suite("pclpso", (*scalable, *planar), budget=10 * 40 * 5000, swarm_size=40)
+
+
+def _alpso2(dim: int = 30) -> Suite:
+    halves = {"sphere": 100, "rastrigin": 5.12, "schwefel": 500, "ackley": 32, "rosenbrock": 2.048}
+    halves |= {"schwefel-2.22": 10, "schwefel-1.2": 100, "schwefel-2.21": 100, "penalized-1": 50}
+    halves |= {"composition": 5, "composition-rotated": 5}
+    # f12 to f27, in the order of the paper's Table II.
+    variants: list[tuple[str, dict[str, Any]]] = [
+        ("schwefel ackley rastrigin sphere", {"shift": True}),
+        ("sphere schwefel ackley rastrigin", {"noise": 0.01}),
+        ("sphere rastrigin schwefel ackley", {"rotate": True}),
+        ("sphere schwefel ackley rastrigin", {"rotate": True, "shift": True}),
+    ]
+    problems = [_boxed(name, dim, half) for name, half in halves.items()]
+    for names, transforms in variants:
+        for name in names.split():
+            is_stretched = "rotate" in transforms and name in ("sphere", "schwefel")  # as in the authors' later code
+            problems.append(_boxed(name, dim, halves[name], condition=2.0 if is_stretched else 1.0, **transforms))
+    return Suite("alpso2", tuple(problems), budget=100_000, swarm_size=10)
+
+
+SUITES: dict[str, Callable[..., Suite]] = {
+    "report": _report,
+    "clpso": _clpso,
+    "iclpso": _iclpso,
+    "clpso-ap": _clpso_ap,
+    "pclpso": _pclpso,
+    "alpso2": _alpso2,
+}
 
 
 def suite(name: str, dim: int | None = None) -> Suite:

@@ -13,10 +13,7 @@ from swarmtune.problems.objective import CompiledObjective, with_context
 
 _CONTEXT = np.dtype(
     [
-        *(
-            (name, "i8")
-            for name in ("inner", "inner_context", "centre", "inner_centre", "rotation", "scratch")
-        ),
+        *((name, "i8") for name in ("inner", "inner_context", "centre", "inner_centre", "rotation", "scratch")),
         ("input_noise", "f8"),
         ("output_noise", "f8"),
         ("stream", "u8", (1,)),

@@ -1,0 +1,92 @@
+"""Improved CLPSO (Wang, Zhan and Zhang): a worse particle learns from others more often, and from better ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmtune.algorithms import clpso
+from swarmtune.algorithms.base import Algorithm
+from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, inertia_after, inertia_schedule, remember
+from swarmtune.arrays import Floats, Ints
+from swarmtune.compiled.jit import kernel
+from swarmtune.compiled.rng import below, reserve, uniform_at
+from swarmtune.compiled.vectors import rank_among
+
+
+class State(NamedTuple):
+    swarm: Swarm
+    exemplars: Ints  # (N, D)
+    stalls: Ints
+    urn: Ints  # 0 .. N - 2 in some order, for drawing without replacement
+    inertia: Inertia
+    c: float
+    m: int
+
+
+def start(params: clpso.LearningParams, swarm: Swarm, budget: int) -> State:
+    count = params.swarm_size
+    return State(
+        swarm=swarm,
+        exemplars=np.zeros(swarm.x.shape, np.int64),
+        stalls=np.full(count, params.m, np.int64),  # so that the first move draws exemplars
+        urn=np.arange(count - 1, dtype=np.int64),
+        inertia=inertia_schedule(params, swarm, budget),
+        c=params.c,
+        m=params.m,
+    )
+
+
+@kernel
+def tournament(swarm: Swarm, i: int, entrants: int, urn: Ints) -> int:
+    """The best of `entrants` distinct particles other than i."""
+    winner = -1
+    for drawn in range(entrants):
+        place = drawn + below(swarm.streams, i, len(urn) - drawn)
+        urn[drawn], urn[place] = urn[place], urn[drawn]
+        entrant = urn[drawn] + (urn[drawn] >= i)
+        if winner < 0 or swarm.pbest_cost[entrant] < swarm.pbest_cost[winner]:
+            winner = entrant
+    return winner
+
+
+@kernel
+def choose_exemplars(swarm: Swarm, i: int, exemplars: Ints, urn: Ints) -> None:
+    """Algorithm 2, with CLPSO's rule that at least one dimension learns from another particle."""
+    count, rank = len(swarm.cost), rank_among(swarm.pbest_cost, i)
+    pc = rank / (2 * count)  # eq. 6
+    entrants = 2 + int(((count + 1) // 2 - 2) / count * rank + 0.5)  # eq. 7
+    draws, learners = reserve(swarm.streams, i, len(exemplars)), 0
+    for d in range(len(exemplars)):
+        exemplars[d] = i
+        if uniform_at(draws, d) < pc:
+            exemplars[d] = tournament(swarm, i, entrants, urn)
+            learners += 1
+    if learners == 0:
+        d = below(swarm.streams, i, len(exemplars))
+        exemplars[d] = tournament(swarm, i, entrants, urn)
+
+
+@kernel
+def propose(state: State, i: int, point: Floats) -> bool:
+    swarm = state.swarm
+    if state.stalls[i] >= state.m:
+        choose_exemplars(swarm, i, state.exemplars[i], state.urn)
+        state.stalls[i] = 0
+    w = inertia_after(state.inertia, swarm.moves[i])  # eq. 3
+    return clpso.follow_exemplars(swarm, i, state.exemplars[i], w, state.c, point)  # eq. 4
+
+
+@kernel
+def absorb(state: State, i: int, cost: float) -> None:
+    state.stalls[i] = 0 if remember(state.swarm, i, cost) else state.stalls[i] + 1
+
+
+ALGORITHM = Algorithm(
+    "iclpso",
+    "CLPSO with rank-based learning (Wang, Zhan and Zhang)",
+    clpso.LearningParams,
+    start,
+    everyone,
+    propose,
+    absorb,
+)

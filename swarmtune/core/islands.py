@@ -1,0 +1,94 @@
+"""One compiled run on several threads, for algorithms whose swarms meet only now and then.
+
+Between exchanges each thread moves its own swarms and notes every value. The values are then recorded in the
+order that one thread would have produced them, so the result is the same.
+"""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from swarmtune.algorithms.base import Algorithm
+from swarmtune.algorithms.swarm import FLYING, Swarm
+from swarmtune.arrays import Bools, Floats
+from swarmtune.compiled.jit import call_objective, entry_point, once
+from swarmtune.compiled.vectors import copy
+from swarmtune.core.driver import example_arguments
+from swarmtune.core.ledger import Ledger, cost_of, enqueue, record
+from swarmtune.problems.objective import CompiledObjective
+
+_MOST_VALUES_NOTED = 500_000
+
+
+@once
+def _kernels(algorithm: Algorithm) -> tuple[Callable[..., None], Callable[..., None]]:
+    propose, absorb = algorithm.propose, algorithm.absorb
+
+    def fly_island(
+        state: Any, ledger: Ledger, first: int, values: Floats, evaluated: Bools, objective: int, context: int
+    ) -> None:
+        x, sign = state.swarm.x, ledger.tally[0]["sign"]
+        iterations, size = values.shape
+        for t in range(iterations):
+            for j in range(size):
+                evaluated[t, j] = ledger.busy[first + j]
+                if evaluated[t, j]:
+                    values[t, j] = call_objective(objective, x[first + j], context)
+                    absorb(state, first + j, cost_of(sign * values[t, j], 0.0))
+            for i in range(first, first + size):
+                ledger.busy[i] = propose(state, i, ledger.points[i])
+
+    def merge(swarm: Swarm, ledger: Ledger, values: Floats, evaluated: Bools) -> None:
+        islands, iterations, size = values.shape
+        for t in range(iterations):
+            for island in range(islands):
+                for j in range(size):
+                    if evaluated[island, t, j]:
+                        # Only the last best point matters, and that one is still its particle's pbest.
+                        record(ledger, swarm, swarm.pbest[island * size + j], values[island, t, j], 0.0)
+        tally = ledger.tally[0]
+        tally["issued"], tally["queued"] = tally["recorded"], 0
+        for i in range(islands * size):
+            if ledger.busy[i]:
+                copy(swarm.x[i], ledger.points[tally["queued"]])
+                enqueue(ledger, i)
+
+    state, ledger = example_arguments(algorithm)
+    values, evaluated = np.zeros((1, 1, 1)), np.zeros((1, 1, 1), np.bool_)
+    return (
+        entry_point(fly_island, algorithm.name, (state, ledger, 0, values[0], evaluated[0], 0, 0)),
+        entry_point(merge, "islands", (state.swarm, ledger, values, evaluated)),
+    )
+
+
+def fly_apart(
+    algorithm: Algorithm, state: Any, ledger: Ledger, objectives: Sequence[CompiledObjective], threads: Executor
+) -> None:
+    """Run up to the next exchange, with one thread per objective. Does nothing if the next step needs everyone."""
+    assert algorithm.islands is not None
+    plan, tally, count = algorithm.islands(state), ledger.tally[0], len(ledger.busy)
+    iterations = min(plan.iterations_apart, (tally["budget"] - tally["issued"]) // count, _MOST_VALUES_NOTED // count)
+    if iterations < 2 or (state.swarm.stage != FLYING).any() or ledger.told[: tally["queued"]].any():
+        return
+    fly_island, merge = _kernels(algorithm)
+    shape = (count // plan.size, iterations, plan.size)
+    values, evaluated = np.empty(shape), np.empty(shape, np.bool_)
+
+    def fly_share(islands: np.ndarray, objective: CompiledObjective) -> None:
+        for island in islands.tolist():
+            first = island * plan.size
+            fly_island(state, ledger, first, values[island], evaluated[island], objective.address, objective.context)
+
+    shares = np.array_split(np.arange(shape[0]), len(objectives))
+    futures = [threads.submit(fly_share, share, objective) for share, objective in zip(shares, objectives, strict=True)]
+    try:
+        for future in futures:
+            future.result()
+    finally:
+        # Also after Ctrl-C: a state that the threads have moved on must not be saved with an old ledger.
+        for future in futures:
+            future.exception()
+        merge(state.swarm, ledger, values, evaluated)
+        plan.iteration[0] += iterations
