@@ -10,10 +10,10 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
 if TYPE_CHECKING:
-    from swarmtune.api import load, tune
+    from swarmtune.api import compare, load, tune
     from swarmtune.core.optimizer import Optimizer, optimizer
     from swarmtune.execution.minimize import minimize
-    from swarmtune.problems.problem import problem
+    from swarmtune.problems.problem import Problem, problem
     from swarmtune.problems.suites import suite
     from swarmtune.space import Space
     from swarmtune.tuning.sampler import BayesSampler
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `swarmtune --help` loads none of the numerical libraries.
 _HOMES = {
-    "api": ("load", "tune"),
+    "api": ("compare", "load", "tune"),
     "core.optimizer": ("Optimizer", "optimizer"),
     "execution.minimize": ("minimize",),
-    "problems.problem": ("problem",),
+    "problems.problem": ("Problem", "problem"),
     "problems.suites": ("suite",),
     "space": ("Space",),
     "tuning.sampler": ("BayesSampler",),
@@ -40,11 +40,13 @@ __all__ = [
     "Float",
     "Int",
     "Optimizer",
+    "Problem",
     "Space",
     "SwarmtuneError",
     "Tuner",
     "__version__",
     "algorithms",
+    "compare",
     "load",
     "minimize",
     "optimizer",

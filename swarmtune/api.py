@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from swarmtune.files import PathLike
 
 if TYPE_CHECKING:
+    from swarmtune.comparison.comparison import Comparison
     from swarmtune.tuning.study import Study
 
 
@@ -32,6 +33,21 @@ def tune(
     return run_study(target, space, **options)
 
 
+def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Comparison":
+    """Run algorithms on problems with shared seeds, and give the comparison.
+
+    algorithms: a list of names, studies, study folders or dicts such as {"algo": "clpso", "m": 5}; or a dict from
+        labels to those. The first is the reference of the tests.
+    problems, suite, dim, bounds, budget: as for `tune`; by default the course report's suite.
+    repeats: runs per algorithm and problem. shift: move each run's optimum to a random place.
+    tolerance: errors up to this (1e-8) count as 0 in the tests.
+    seed, workers, executor, progress: as for `tune`. out: a folder for the results; the same call resumes it.
+    """
+    from swarmtune.comparison.compare import run_comparison
+
+    return run_comparison(algorithms, problems, **options)
+
+
 def load(path: PathLike) -> Any:
     """Open a checkpoint as an optimizer, or a folder as the study, comparison or optimization that it holds."""
     if not Path(path).is_dir():
@@ -39,7 +55,12 @@ def load(path: PathLike) -> Any:
 
         return load_checkpoint(path)
     from swarmtune.store import Store
-    from swarmtune.tuning.study import Study
 
     with Store.open(path) as store:
+        if store.get("kind") == "comparison":
+            from swarmtune.comparison.comparison import Comparison
+
+            return Comparison(store)
+        from swarmtune.tuning.study import Study
+
         return Study(store)

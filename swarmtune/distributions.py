@@ -9,9 +9,7 @@ def to_distribution(variable: Variable) -> BaseDistribution:
     if isinstance(variable, Choice):
         return CategoricalDistribution(variable.choices)
     if isinstance(variable, Int):
-        return IntDistribution(
-            int(variable.low), int(variable.last), log=variable.log, step=int(variable.spacing)
-        )
+        return IntDistribution(int(variable.low), int(variable.last), log=variable.log, step=int(variable.spacing))
     return FloatDistribution(variable.low, variable.last, log=variable.log, step=variable.step)
 
 

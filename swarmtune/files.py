@@ -20,9 +20,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
             os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
-        raise SwarmtuneError(
-            f"cannot write {path}: {error.strerror}. What was there is unchanged."
-        ) from error
+        raise SwarmtuneError(f"cannot write {path}: {error.strerror}. What was there is unchanged.") from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

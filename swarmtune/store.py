@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import filelock
 
+from swarmtune.arrays import settled_seed
 from swarmtune.errors import SwarmtuneError
 from swarmtune.files import PathLike
 from swarmtune.version import __version__
@@ -49,9 +50,7 @@ class Store:
         """An existing folder, which must be of the given kind."""
         path = Path(folder)
         if not path.is_dir():
-            raise SwarmtuneError(
-                f"{path} is not a folder." if path.exists() else f"there is no folder {path}."
-            )
+            raise SwarmtuneError(f"{path} is not a folder." if path.exists() else f"there is no folder {path}.")
         store = cls(path, create=False) if (path / DATABASE).is_file() else None
         with contextlib.ExitStack() as on_failure:
             if store is not None:
@@ -113,9 +112,7 @@ class Store:
             lock.acquire(timeout=0)
         except filelock.Timeout:
             self.close()
-            raise SwarmtuneError(
-                f"another swarmtune is working in {self.folder}; wait for it, or stop it."
-            ) from None
+            raise SwarmtuneError(f"another swarmtune is working in {self.folder}; wait for it, or stop it.") from None
         self._lock = lock
         if not many_hosts:
             # With a write-ahead log no reader can hold up the study. It needs memory shared on one host.
@@ -161,9 +158,7 @@ class Store:
             return json.loads(found[0][0]) if found else None
 
     def put(self, **entries: Any) -> None:
-        self.each(
-            "REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value)) for key, value in entries.items()]
-        )
+        self.each("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value)) for key, value in entries.items()])
 
     def close(self) -> None:
         if self._lock is not None:
@@ -193,6 +188,11 @@ def stored_entry(folder: PathLike | None, key: str) -> Any:
         return store.get(key)
 
 
+def study_seed(seed: int | None, folder: PathLike | None) -> int:
+    """The seed given, or else the folder's own, so that a call without one still resumes."""
+    return settled_seed((stored_entry(folder, "settings") or {}).get("seed") if seed is None else seed)
+
+
 def _usable_folder(path: Path, layout: Layout) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -201,9 +201,7 @@ def _usable_folder(path: Path, layout: Layout) -> Path:
     if not (path / DATABASE).exists():
         for name in (REPORT, *layout.other_files):
             if (path / name).exists():
-                raise SwarmtuneError(
-                    f"{path} already holds {name}, which would be overwritten; use another folder."
-                )
+                raise SwarmtuneError(f"{path} already holds {name}, which would be overwritten; use another folder.")
     return path
 
 

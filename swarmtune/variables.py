@@ -145,9 +145,7 @@ class Choice:
             raise SwarmtuneError(f"choices must be a list with at least one entry, got {self.choices!r}.")
         for choice in self.choices:
             if not isinstance(choice, Value) or (isinstance(choice, float) and not math.isfinite(choice)):
-                raise SwarmtuneError(
-                    f"a choice must be text, a finite number, a boolean or None, got {choice!r}."
-                )
+                raise SwarmtuneError(f"a choice must be text, a finite number, a boolean or None, got {choice!r}.")
         if len(set(self.choices)) < len(self.choices):
             raise SwarmtuneError(f"choices repeat a value: {list(self.choices)}.")
 

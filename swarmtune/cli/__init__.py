@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from swarmtune.cli import listing, run, tune
+from swarmtune.cli import compare, listing, run, tune
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
@@ -18,6 +18,7 @@ _INTERRUPTED = 130
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command("tune")(tune.tune)
 app.command("run")(run.run)
+app.command("compare")(compare.compare)
 app.command("list")(listing.list_)
 
 

@@ -35,16 +35,14 @@ def list_(
 ) -> None:
     """Show the algorithms, problems and suites, or one algorithm's parameters."""
     from swarmtune.algorithms import algorithms
-    from swarmtune.problems.functions import FUNCTIONS
+    from swarmtune.problems.catalogue import FUNCTIONS
     from swarmtune.problems.suites import SUITES, suite
 
     if algo is not None:
         entry = _algorithm(algo)
         rows = [[key, p["default"], p["tuned"] or "", p["meaning"]] for key, p in entry["parameters"].items()]
         heading = f"{entry['summary']}. Values for {_DIM} variables and {_BUDGET:,} evaluations:\n"
-        show(
-            as_json, entry, heading + table([["parameter", "default", "tuned over", "meaning"], *rows], "  ")
-        )
+        show(as_json, entry, heading + table([["parameter", "default", "tuned over", "meaning"], *rows], "  "))
         return
     entries = {name: _algorithm(name) for name in algorithms()}
     suites = {
@@ -67,9 +65,7 @@ def list_(
         for name, s in suites.items()
     ]
     sections = {
-        "Algorithms (`swarmtune list NAME` shows parameters)": [
-            [name, e["summary"]] for name, e in entries.items()
-        ],
+        "Algorithms (`swarmtune list NAME` shows parameters)": [[name, e["summary"]] for name, e in entries.items()],
         "Problems (prefix a name with shifted-, rotated- or noisy-)": [
             [n, f"{f.box[0]}:{f.box[1]}"] for n, f in FUNCTIONS.items()
         ],

@@ -22,13 +22,9 @@ Dim = Annotated[int | None, typer.Option(help="The number of variables.  [defaul
 Suite = Annotated[str | None, typer.Option(help="A paper's problems, with its budget and swarm size.")]
 Problems = Annotated[
     list[str] | None,
-    typer.Option(
-        "--problem", help="A built-in problem, or module:function. Repeat it, or separate with commas."
-    ),
+    typer.Option("--problem", help="A built-in problem, or module:function. Repeat it, or separate with commas."),
 ]
-Bounds = Annotated[
-    str | None, typer.Option(metavar="LOW:HIGH", help="Every variable's bounds, for --problem.")
-]
+Bounds = Annotated[str | None, typer.Option(metavar="LOW:HIGH", help="Every variable's bounds, for --problem.")]
 FixedParams = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="NAME=VALUE", help="An algorithm's parameter. Repeat it for more."),
@@ -36,9 +32,7 @@ FixedParams = Annotated[
 Workers = Annotated[int | None, typer.Option(help="Runs at a time.  [default: all cores]")]
 Out = Annotated[
     Path | None,
-    typer.Option(
-        help="The folder for the results; the same command resumes it.  [default: in swarmtune-studies/]"
-    ),
+    typer.Option(help="The folder for the results; the same command resumes it.  [default: in swarmtune-studies/]"),
 ]
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="Show a bar.  [default: on a terminal]")
@@ -46,9 +40,7 @@ Progress = Annotated[
 
 
 def names(entries: list[str] | None) -> list[str] | None:
-    return (
-        [name.strip() for entry in entries for name in entry.split(",") if name.strip()] if entries else None
-    )
+    return [name.strip() for entry in entries for name in entry.split(",") if name.strip()] if entries else None
 
 
 def _scalar(text: str) -> Any:
@@ -99,9 +91,7 @@ def param_ranges(entries: list[str] | None) -> dict[str, Any]:
         low, high, *rest = (_scalar(part) for part in text.split(":"))
         step = None if rest in ([], ["log"]) else rest[0]
         if len(rest) > 1 or any(isinstance(part, str) for part in (low, high, step)):
-            raise SwarmtuneError(
-                f"--param {name}={text}: a range is LOW:HIGH, LOW:HIGH:STEP or LOW:HIGH:log."
-            )
+            raise SwarmtuneError(f"--param {name}={text}: a range is LOW:HIGH, LOW:HIGH:STEP or LOW:HIGH:log.")
         ranges[name] = Float(low, high, log=rest == ["log"], step=step)
     return ranges
 

@@ -10,24 +10,18 @@ from swarmtune.errors import SwarmtuneError
 
 
 def tune(
-    algo: Annotated[
-        str | None, typer.Option(help="The algorithm to tune, or several separated by commas.")
-    ] = None,
+    algo: Annotated[str | None, typer.Option(help="The algorithm to tune, or several separated by commas.")] = None,
     runs: Annotated[
         int | None, typer.Option(help="The cap on runs.  [default: 2000; for a grid, what it needs]")
     ] = None,
     method: Annotated[str, typer.Option(help="bayes, tpe, random or grid.")] = "bayes",
     param: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME=RANGE", help="c=1.4:2.0:0.1, m=3,5,7, swarm_size=5:60:log, or m=7 to fix it."
-        ),
+        typer.Option(metavar="NAME=RANGE", help="c=1.4:2.0:0.1, m=3,5,7, swarm_size=5:60:log, or m=7 to fix it."),
     ] = None,
     suite: shared.Suite = None,
     problems: shared.Problems = None,
-    held_out: Annotated[
-        list[str] | None, typer.Option(help="Problems to validate on but not to tune on.")
-    ] = None,
+    held_out: Annotated[list[str] | None, typer.Option(help="Problems to validate on but not to tune on.")] = None,
     dim: shared.Dim = None,
     bounds: shared.Bounds = None,
     budget: shared.Budget = None,
@@ -36,12 +30,8 @@ def tune(
         str | None, typer.Option(help="log-error, mean or rank.  [default: log-error if built in]")
     ] = None,
     race: Annotated[bool, typer.Option(help="Drop candidates that a test shows to be worse.")] = True,
-    test: Annotated[
-        str | None, typer.Option(help="friedman, t or wilcoxon.  [default: t; friedman for rank]")
-    ] = None,
-    alpha: Annotated[
-        float | None, typer.Option(help="The level of the race's tests.  [default: 0.05]")
-    ] = None,
+    test: Annotated[str | None, typer.Option(help="friedman, t or wilcoxon.  [default: t; friedman for rank]")] = None,
+    alpha: Annotated[float | None, typer.Option(help="The level of the race's tests.  [default: 0.05]")] = None,
     repeats: Annotated[
         int | None, typer.Option(help="The most rounds per candidate in the search.  [grid: 10]")
     ] = None,
@@ -52,9 +42,7 @@ def tune(
     seed: shared.Seed = 1,
     workers: shared.Workers = None,
     out: shared.Out = None,
-    extend: Annotated[
-        bool, typer.Option("--extend", help="Raise the cap of the study in --out to --runs.")
-    ] = False,
+    extend: Annotated[bool, typer.Option("--extend", help="Raise the cap of the study in --out to --runs.")] = False,
     progress: shared.Progress = None,
     as_json: shared.Json = False,
 ) -> None:

@@ -72,9 +72,7 @@ def _trials(study: "Study") -> list[FrozenTrial]:
 
 def as_optuna(study: "Study", storage: optuna.storages.BaseStorage | None = None) -> optuna.Study:
     with quiet_optuna():
-        copy = optuna.create_study(
-            storage=storage, study_name=STUDY_NAME, sampler=optuna.samplers.RandomSampler()
-        )
+        copy = optuna.create_study(storage=storage, study_name=STUDY_NAME, sampler=optuna.samplers.RandomSampler())
     copy.set_user_attr("score", study.settings["score"])
     copy.add_trials(_trials(study))
     return copy

@@ -44,9 +44,7 @@ class GaussianProcess:
         self._parameter_of = parameter_of
         count = int(parameter_of.max()) + 1
         length_prior = (_LENGTH_PRIOR[0] * math.sqrt(count), _LENGTH_PRIOR[1])
-        medians, self._prior_widths = np.array(
-            [*[length_prior] * count, _SIGNAL_PRIOR, _NOISE_PRIOR, _ROUND_PRIOR]
-        ).T
+        medians, self._prior_widths = np.array([*[length_prior] * count, _SIGNAL_PRIOR, _NOISE_PRIOR, _ROUND_PRIOR]).T
         self._prior_means = np.log(medians)
         fitted = self._data.subset(np.unique(np.linspace(0, len(data.y) - 1, _MOST_FITTED).astype(np.int64)))
         theta = optimize.minimize(
@@ -69,9 +67,7 @@ class GaussianProcess:
         signal, noise, round_effect = np.exp(theta[-3:])
         x = data.x / np.exp(theta[:-3])[self._parameter_of]
         correlation, slope = _matern(cdist(x, x))
-        covariance = (
-            signal * correlation + round_effect * shared_rounds + np.diag(noise * data.noise + _JITTER)
-        )
+        covariance = signal * correlation + round_effect * shared_rounds + np.diag(noise * data.noise + _JITTER)
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
         half_inverse = linalg.lapack.dpotri(factor, lower=True)[0]
         inverse = half_inverse + np.tril(half_inverse, -1).T

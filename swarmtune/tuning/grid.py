@@ -40,9 +40,7 @@ def _all_values(variable: Variable) -> list[Value]:
     count = variable.count or 1
     if count > MOST_CELLS:
         raise _too_many(count)
-    return [
-        variable.value(n) for n in variable.snap(variable.low + np.arange(count) * (variable.spacing or 0))
-    ]
+    return [variable.value(n) for n in variable.snap(variable.low + np.arange(count) * (variable.spacing or 0))]
 
 
 def _too_many(count: int) -> SwarmtuneError:
@@ -54,9 +52,7 @@ def _too_many(count: int) -> SwarmtuneError:
 def _fits(space: Space, axes: Axes, most: int) -> bool:
     if math.prod(map(len, axes.values())) <= most:
         return True
-    return space.is_conditional and all(
-        count < most for count, _ in enumerate(_combinations(space, axes, {}))
-    )
+    return space.is_conditional and all(count < most for count, _ in enumerate(_combinations(space, axes, {})))
 
 
 def first_axes(space: Space, affordable: int) -> Axes:
@@ -96,9 +92,7 @@ def narrowed_axes(space: Space, axes: Axes, best: Params, affordable: int, split
                 stepless = type(variable)(variable.low, variable.high, log=variable.log)
                 below = max((value for value in values if value < centre), default=centre)
                 above = min((value for value in values if value > centre), default=centre)
-                both_sides = _spread(stepless, below, centre, parts + 1) + _spread(
-                    stepless, centre, above, parts + 1
-                )
+                both_sides = _spread(stepless, below, centre, parts + 1) + _spread(stepless, centre, above, parts + 1)
                 finer[name] = list(dict.fromkeys(both_sides))
         count = math.prod(map(len, finer.values()))
         if count <= min(affordable, MOST_CELLS):

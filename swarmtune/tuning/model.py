@@ -53,9 +53,7 @@ class UnitCube:
         self.space = space
         self._low, self._width = space.box[:, 0], np.ptp(space.box, axis=1)
         self.is_choice = np.array([isinstance(variable, Choice) for variable in space.values()])
-        self._columns = [
-            (variable.count or 1) if isinstance(variable, Choice) else 1 for variable in space.values()
-        ]
+        self._columns = [(variable.count or 1) if isinstance(variable, Choice) else 1 for variable in space.values()]
         self.parameter_of = np.repeat(np.arange(len(space)), self._columns)
 
     def encode(self, configurations: Sequence[Params]) -> Floats:
@@ -111,9 +109,7 @@ class Surrogate:
         if len(kept) > MOST_OBSERVATIONS:
             # The best half, and an even spread of the others so that the bad regions stay known.
             ranked, half = np.argsort(means, kind="stable"), MOST_OBSERVATIONS // 2
-            kept = np.sort(
-                np.append(ranked[:half], ranked[np.linspace(half, len(kept) - 1, half).astype(int)])
-            )
+            kept = np.sort(np.append(ranked[:half], ranked[np.linspace(half, len(kept) - 1, half).astype(int)]))
         self.points = self.cube.encode([evidence[k].params for k in kept])
         data = Observations(
             self.cube.features(self.points),

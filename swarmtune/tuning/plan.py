@@ -43,9 +43,7 @@ class Plan:
         self._settings, self._search, self._table, self._caps = settings, search, table, caps
         self.track = Track(settings, table)
         self._defaults = [] if settings.defaults is None else [table.candidate(settings.defaults)]
-        self._given = list(
-            dict.fromkeys(self._defaults + [table.candidate(params) for params in settings.initial])
-        )
+        self._given = list(dict.fromkeys(self._defaults + [table.candidate(params) for params in settings.initial]))
 
     def run(self) -> Stage[dict[str, Any]]:
         track, champions = self.track, list[int]()
@@ -90,7 +88,5 @@ class Plan:
             "runs": track.used,
             "runs_saved": track.saved,
             "validation": groups,
-            "improved": None
-            if first is None
-            else bool(first["gain"] > 0 and first["p_value"] < 1 - CONFIDENCE),
+            "improved": None if first is None else bool(first["gain"] > 0 and first["p_value"] < 1 - CONFIDENCE),
         }

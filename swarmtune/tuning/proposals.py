@@ -36,11 +36,7 @@ def lies_in(space: Space, params: Params) -> bool:
         variable = space.active(name, params)
         if variable is None or not variable.contains(value):
             return False
-        if (
-            not isinstance(variable, Choice)
-            and variable.spacing
-            and variable.snap(np.float64(value)) != value
-        ):
+        if not isinstance(variable, Choice) and variable.spacing and variable.snap(np.float64(value)) != value:
             return False
     return True
 

@@ -29,9 +29,7 @@ def friedman(table: Floats, alpha: float) -> Friedman:
     freedom = (rows - 1) * (columns - 1)
     residual = max(0.0, rows * squares - float((rank_sums**2).sum()))
     least_difference = special.stdtrit(freedom, 1 - alpha / 2) * math.sqrt(2 * residual / freedom)
-    return Friedman(
-        rank_sums, statistic, float(special.chdtrc(columns - 1, statistic)), float(least_difference)
-    )
+    return Friedman(rank_sums, statistic, float(special.chdtrc(columns - 1, statistic)), float(least_difference))
 
 
 def survivors(table: Floats, test: str, alpha: float) -> Bools:
@@ -66,8 +64,6 @@ def _worse_by_signed_ranks(behind: Floats, alpha: float) -> Bools:
         differences = differences[differences != 0]
         if 2.0 ** -len(differences) < alpha / 2:  # with fewer rows not even all losses are significant
             exact = len(differences) <= 50 and len(np.unique(np.abs(differences))) == len(differences)
-            outcome = stats.wilcoxon(
-                differences, alternative="greater", method="exact" if exact else "approx"
-            )
+            outcome = stats.wilcoxon(differences, alternative="greater", method="exact" if exact else "approx")
             worse[column] = outcome.pvalue < alpha / 2
     return worse

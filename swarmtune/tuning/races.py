@@ -74,9 +74,7 @@ class Track:
                     self._next_id += 1
         self.used += len(runs) if phase in COUNTED_PHASES else 0
         yield runs
-        costs = np.array(
-            [[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows]
-        )
+        costs = np.array([[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows])
         successes = costs[np.isfinite(costs)]
         if successes.size:
             self._span = (min(self._span[0], successes.min()), max(self._span[1], successes.max()))
@@ -108,25 +106,17 @@ class Track:
             table = self.scored(costs)
             scores |= zip(alive, column_scores(table, settings.score).tolist(), strict=True)
             rows_run |= dict.fromkeys(alive, len(rows))
-            self.leader = min(
-                ((candidate, scores[candidate]) for candidate in alive), key=lambda pair: pair[1]
-            )
+            self.leader = min(((candidate, scores[candidate]) for candidate in alive), key=lambda pair: pair[1])
             kept = self._kept(costs, table)
             if settings.race:
                 alive, costs = [c for c, keep in zip(alive, kept, strict=True) if keep], costs[:, kept]
             next_round_fits = self.used - used_before + len(alive) * settings.round_size <= allowance
             is_decided = settings.race and len(alive) == 1
-            if (
-                is_decided
-                or not next_round_fits
-                or len(rows) >= self.most_rounds(rounds) * settings.round_size
-            ):
+            if is_decided or not next_round_fits or len(rows) >= self.most_rounds(rounds) * settings.round_size:
                 break
         # Without racing nobody is dropped on the way, but the last test still says who is tied with the best.
         tied = set(alive if settings.race else (c for c, keep in zip(alive, kept, strict=True) if keep))
-        ranking = sorted(
-            scores, key=lambda candidate: (candidate not in tied, -rows_run[candidate], scores[candidate])
-        )
+        ranking = sorted(scores, key=lambda candidate: (candidate not in tied, -rows_run[candidate], scores[candidate]))
         self.saved += sum(len(rows) - count for count in rows_run.values())
         entries = [[c, rows_run[c] // settings.round_size, scores[c], c in tied] for c in ranking]
         self.table.add_race(

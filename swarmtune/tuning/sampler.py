@@ -31,9 +31,7 @@ def _nearby(cube: UnitCube, parents: Floats, count: int, generator: np.random.Ge
     points = parents[generator.integers(len(parents), size=count)]
     anywhere = generator.random((count, dim))
     sizes = np.exp(generator.uniform(*np.log(_STEP_SIZES), size=(count, 1)))
-    steps = (
-        sizes * generator.standard_normal((count, dim)) * (generator.random((count, dim)) < max(0.3, 5 / dim))
-    )
+    steps = sizes * generator.standard_normal((count, dim)) * (generator.random((count, dim)) < max(0.3, 5 / dim))
     redrawn = np.isnan(points) | (cube.is_choice & (generator.random((count, dim)) < sizes))
     return cube.settle(np.where(redrawn, anywhere, np.clip(points + steps * ~cube.is_choice, 0.0, 1.0)))
 
@@ -70,16 +68,12 @@ class BayesSampler(optuna.samplers.BaseSampler):
     def reseed_rng(self) -> None:
         self._fallback.reseed_rng()
 
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         if len(study.directions) > 1:
             raise ValueError("BayesSampler handles one objective.")
         if self._space is not None:
             return {name: to_distribution(variable) for name, variable in self._space.items()}
-        return {
-            name: d for past in _finished(study) for name, d in past.distributions.items() if not d.single()
-        }
+        return {name: d for past in _finished(study) for name, d in past.distributions.items() if not d.single()}
 
     def sample_relative(
         self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
@@ -117,9 +111,7 @@ def _evidence(trial: FrozenTrial, sign: float) -> Evidence:
 class _Thompson:
     """Proposals from one fit: each is the best unused point under one random draw of the score's landscape."""
 
-    def __init__(
-        self, space: Space, evidence: list[Evidence], score: str, generator: np.random.Generator
-    ) -> None:
+    def __init__(self, space: Space, evidence: list[Evidence], score: str, generator: np.random.Generator) -> None:
         self._cube, self._generator = UnitCube(space), generator
         self._design = qmc.Halton(len(space), seed=generator)
         self._points = np.empty((0, len(space)))
@@ -131,9 +123,7 @@ class _Thompson:
 
     def draw(self) -> Params:
         while self._unused.any():
-            landscape = self._mean + _BOLDNESS * self._spread @ self._generator.standard_normal(
-                len(self._points)
-            )
+            landscape = self._mean + _BOLDNESS * self._spread @ self._generator.standard_normal(len(self._points))
             best = np.where(self._unused, landscape, np.inf).argmin()
             self._unused[best] = False
             params = self._cube.decode(self._points[[best]])[0]

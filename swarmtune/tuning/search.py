@@ -60,16 +60,12 @@ class GridSearch:
         self._cell_runs = settings.round_size * int(
             min(_ROUNDS_PER_CELL, self.rounds) if settings.race else self.rounds
         )
-        first_stage = (limit if limit < math.inf else 10 * DEFAULT_RUNS) * (
-            _FIRST_STAGE_SHARE if self._narrows else 1
-        )
+        first_stage = (limit if limit < math.inf else 10 * DEFAULT_RUNS) * (_FIRST_STAGE_SHARE if self._narrows else 1)
         self._axes = axes or grid.first_axes(settings.space, int(first_stage // self._cell_runs) - given)
         self._cells = grid.cells(settings.space, self._axes)
         self._ranking: list[int] = []
         extra = sum(params not in self._cells for params in [settings.defaults, *settings.initial] if params)
-        self.least_runs = (len(self._cells) + extra) * (
-            settings.round_size if settings.race else self._cell_runs
-        )
+        self.least_runs = (len(self._cells) + extra) * (settings.round_size if settings.race else self._cell_runs)
 
     @property
     def _splits_steps(self) -> bool:
@@ -90,9 +86,7 @@ class GridSearch:
         best = next((table.candidates[c] for c in race.ranking if table.candidates[c] in self._cells), None)
         if self._narrows and best is not None:
             # Without a cap, the second stage may be ten times the first, as it nearly is in the report.
-            room = (
-                (limit - track.used) // self._cell_runs if limit < math.inf else max(10 * len(entrants), 125)
-            )
+            room = (limit - track.used) // self._cell_runs if limit < math.inf else max(10 * len(entrants), 125)
             carried = race.survivors[: max(1, int(room) // 10)] if self._settings.race else race.ranking
             affordable = int(room) - (len(carried) if self._settings.race else 0)
             axes = grid.narrowed_axes(space, self._axes, best, affordable, self._splits_steps)
@@ -127,9 +121,7 @@ class SampledSearch:
         total = available / (rounds * size)
         while (affordable := int((limit - track.used) // (math.floor(rounds) * size))) >= 2:
             joining = given if self._batch == 0 else []
-            wanted = (
-                max(_FIRST_BATCH_SHARE * total, 2 * _SMALLEST_BATCH) if self._batch == 0 else total / _BATCHES
-            )
+            wanted = max(_FIRST_BATCH_SHARE * total, 2 * _SMALLEST_BATCH) if self._batch == 0 else total / _BATCHES
             count = min(affordable, max(_SMALLEST_BATCH, round(wanted), len(joining) + 2))
             entrants = joining + self._proposals(track, count - len(joining))
             used_before = track.used
@@ -172,11 +164,7 @@ class SampledSearch:
         is_plain = settings.score != "rank" and settings.round_size % settings.tuning_count == 0
         entries = [evidence for _, evidence in self._evidence[first if is_plain else 0 :]]
         instances, _, costs = np.array([run for entry in entries for run in entry.runs]).T
-        scores = (
-            track.scored(costs)
-            if is_plain
-            else pooled_scores(costs, instances.astype(np.int64), settings.score)
-        )
+        scores = track.scored(costs) if is_plain else pooled_scores(costs, instances.astype(np.int64), settings.score)
         parts = np.split(scores, np.cumsum([len(entry.runs) for entry in entries])[:-1])
         return [float(part.mean()) for part in parts[first - len(self._evidence) :]]
 

@@ -96,11 +96,7 @@ def _instance_name(instance: Any) -> Any:
     if isinstance(instance, os.PathLike):
         return os.fspath(instance)
     name = getattr(instance, "name", None) or getattr(instance, "__name__", None)
-    return (
-        name
-        if isinstance(name, str)
-        else re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(repr(instance).split()))[:200]
-    )
+    return name if isinstance(name, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(repr(instance).split()))[:200]
 
 
 def _listed(name: str, entries: Any) -> tuple[Any, ...]:
@@ -193,9 +189,7 @@ def checked_settings(
         stages=whole_number("stages", stages, 1, 2),
         round_size=whole_number("round_size", round_size, 1, len(tuning) if deterministic else math.inf),
         deterministic=bool(deterministic),
-        validation_runs=None
-        if validation_runs is None
-        else whole_number("validation_runs", validation_runs, 0),
+        validation_runs=None if validation_runs is None else whole_number("validation_runs", validation_runs, 0),
         ablation=bool(ablation),
         target=target or {},
     )

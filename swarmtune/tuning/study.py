@@ -50,9 +50,7 @@ class Study:
             self._candidates: list[Params] = [
                 json.loads(p) for (p,) in store.rows("SELECT params FROM candidates ORDER BY id")
             ]
-            self._races = [
-                json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")
-            ]
+            self._races = [json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")]
             self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
         self._verdict: dict[str, Any] = self._meta["verdict"] or {}
 
@@ -90,10 +88,7 @@ class Study:
     def validation(self) -> dict[str, dict[str, Any]]:
         """For "tuning" and "held_out" instances: gain, low, high (its 95% interval), p_value, pairs, wins, losses."""
         groups = self._verdict.get("validation", {})
-        return {
-            name: {key: value for key, value in group.items() if key != "rows"}
-            for name, group in groups.items()
-        }
+        return {name: {key: value for key, value in group.items() if key != "rows"} for name, group in groups.items()}
 
     @functools.cached_property
     def _space(self) -> Space:
@@ -103,9 +98,7 @@ class Study:
     def _counted(self) -> np.ndarray:
         """The runs that counted against the cap, without pandas, which is slow to import."""
         rows = [
-            (r[3], r[4], r[5], r[6], np.nan if r[8] is None else r[8])
-            for r in self._runs
-            if r[1] in COUNTED_PHASES
+            (r[3], r[4], r[5], r[6], np.nan if r[8] is None else r[8]) for r in self._runs if r[1] in COUNTED_PHASES
         ]
         return np.array(rows, dtype=_NUMERIC)
 
@@ -169,9 +162,7 @@ class Study:
         import pandas as pd
 
         runs = np.bincount(self._counted["candidate"], minlength=len(self._candidates))
-        rows = [
-            {"candidate": c, **standing, "runs": runs[c]} for c, standing in sorted(self._standings().items())
-        ]
+        rows = [{"candidate": c, **standing, "runs": runs[c]} for c, standing in sorted(self._standings().items())]
         frame = pd.DataFrame(rows, columns=["candidate", "status", "score", "runs"])
         return self._with_params(frame.astype({"candidate": "int64"}))
 
@@ -205,6 +196,4 @@ class Study:
         return "\n".join(verdict_lines(self.to_dict(), self.settings))
 
     def __repr__(self) -> str:
-        return (
-            f"<{'' if self.finished else 'unfinished '}study of {len(self._counted)} runs, best {self.best}>"
-        )
+        return f"<{'' if self.finished else 'unfinished '}study of {len(self._counted)} runs, best {self.best}>"

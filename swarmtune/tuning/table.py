@@ -55,9 +55,7 @@ class RunTable:
             (candidate, row): math.nan if cost is None else cost
             for candidate, row, cost in store.rows("SELECT candidate, row, cost FROM runs")
         }
-        self.proposals: dict[int, list[int]] = {
-            b: json.loads(c) for b, c in store.rows("SELECT * FROM proposals")
-        }
+        self.proposals: dict[int, list[int]] = {b: json.loads(c) for b, c in store.rows("SELECT * FROM proposals")}
         self._unsaved: dict[str, list[tuple[Any, ...]]] = {"runs": [], "races": [], "proposals": []}
 
     def candidate(self, params: Params) -> int:
@@ -74,9 +72,7 @@ class RunTable:
     def add_run(self, run: PlannedRun, cost: float, seconds: float | None, error: str | None) -> None:
         cost = cost if math.isfinite(cost) else math.nan  # which SQLite stores as NULL
         self.costs[run.candidate, run.row.number] = cost
-        self._unsaved["runs"].append(
-            (run.id, run.phase, run.race, run.candidate, *run.row, cost, seconds, error)
-        )
+        self._unsaved["runs"].append((run.id, run.phase, run.race, run.candidate, *run.row, cost, seconds, error))
 
     def add_race(self, number: int, record: dict[str, Any]) -> None:
         self._unsaved["races"].append((number, json.dumps(record)))

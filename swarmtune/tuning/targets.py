@@ -7,8 +7,7 @@ from typing import Any
 from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.base import SwarmParams
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.execution.runs import error_of, instance_of, objective_of, protocol_params, run_algorithm
-from swarmtune.problems.native import is_compiled
+from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
 from swarmtune.space import Params, Space
@@ -58,13 +57,7 @@ def _as_variable(name: str, given: Any, declared: type[SwarmParams]) -> Variable
     """A range, a list or one value for a parameter, checked against what the parameter takes."""
     kind, check = (declared.declared()[name].metadata[key] for key in ("kind", "check"))
     if not isinstance(given, Float | Int):
-        values = (
-            given.choices
-            if isinstance(given, Choice)
-            else given
-            if isinstance(given, list | range)
-            else [given]
-        )
+        values = given.choices if isinstance(given, Choice) else given if isinstance(given, list | range) else [given]
         return Choice([check(name, value) for value in values])
     if kind is str:
         raise SwarmtuneError(f"{name} takes a list of words, not a range.")
@@ -72,9 +65,7 @@ def _as_variable(name: str, given: Any, declared: type[SwarmParams]) -> Variable
     return (Int if kind is int else Float)(low, high, log=given.log, step=given.step)
 
 
-def _own_space(
-    algo: str, given: Mapping[str, Any], selection: Selection
-) -> tuple[dict[str, Variable], Params]:
+def _own_space(algo: str, given: Mapping[str, Any], selection: Selection) -> tuple[dict[str, Variable], Params]:
     """One algorithm's variables, and its defaults for them."""
     declared = find_algorithm(algo).params
     chosen = {name: _as_variable(name, value, declared) for name, value in given.items()}
@@ -95,9 +86,7 @@ def _split_by_algorithm(algos: Sequence[str], ranges: Mapping[str, Any]) -> dict
         owner, _, name = key.rpartition(".")
         takers = [algo for algo in algos if owner in ("", algo) and name in declared[algo]]
         if not takers:
-            raise unknown(
-                "parameter", key, dict.fromkeys(name for names in declared.values() for name in names)
-            )
+            raise unknown("parameter", key, dict.fromkeys(name for names in declared.values() for name in names))
         for algo in takers:
             split[algo][name] = value
     return split
@@ -112,17 +101,14 @@ def algorithm_target(
         raise SwarmtuneError("name at least one algorithm.")
     if not isinstance(ranges, Mapping):
         raise SwarmtuneError(f"space maps parameters to ranges, lists or values; got {ranges!r:.80}.")
-    own = {
-        algo: _own_space(algo, given, selection) for algo, given in _split_by_algorithm(algos, ranges).items()
-    }
+    own = {algo: _own_space(algo, given, selection) for algo, given in _split_by_algorithm(algos, ranges).items()}
     variables, defaults = own[algos[0]]
     starts = [defaults]
     if len(algos) > 1:
         variables, starts = {"algo": Choice(algos)}, []
         for algo, (own_variables, own_defaults) in own.items():
             variables |= {
-                f"{algo}.{k}": type(v)(**vars(v) | {"when": {"algo": [algo]}})
-                for k, v in own_variables.items()
+                f"{algo}.{k}": type(v)(**vars(v) | {"when": {"algo": [algo]}}) for k, v in own_variables.items()
             }
             starts.append({"algo": algo} | {f"{algo}.{name}": value for name, value in own_defaults.items()})
     are_built_in = all(isinstance(problem, Problem) for problem in selection.everything)
@@ -141,5 +127,5 @@ def algorithm_target(
         _AlgorithmRun(algos[0], selection.budget, shift),
         _AlgorithmSpace(variables, algos[0], selection),
         options,
-        releases_gil=all(is_compiled(objective_of(problem)) for problem in selection.everything),
+        releases_gil=are_compiled(selection),
     )

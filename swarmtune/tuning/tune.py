@@ -9,7 +9,7 @@ from typing import Any
 
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
-from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
+from swarmtune.execution.jobs import SECONDS_PER_COMMIT, Chunked, JobRunner, Outcome
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.problems.selection import select
@@ -17,7 +17,6 @@ from swarmtune.tuning.study import Study
 from swarmtune.tuning.targets import Target, algorithm_target
 from swarmtune.tuning.tuner import Tuner
 
-_SECONDS_PER_COMMIT = 0.25
 _MOST_OPENING_FAILURES = 30
 _PROBLEM_OPTIONS = ("suite", "problems", "held_out", "dim", "bounds", "budget")
 
@@ -35,12 +34,8 @@ def as_target(target: Any, space: Any, options: dict[str, Any]) -> Target:
         raise SwarmtuneError(f"the target is an algorithm's name or a function, got {target!r:.80}.")
     if "instances" in options:
         options["problems"] = options.pop("instances")
-    selection = select(
-        hold_out_half=True, **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options}
-    )
-    return algorithm_target(
-        target, {} if space is None else space, selection, bool(options.pop("shift", True))
-    )
+    selection = select(hold_out_half=True, **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options})
+    return algorithm_target(target, {} if space is None else space, selection, bool(options.pop("shift", True)))
 
 
 def run_study(
@@ -103,8 +98,7 @@ class _Feeder:
                 for position, outcome in finished:
                     self._take(batch[position].id, outcome, len(batch))
                 self._bar.update(len(finished))
-                is_slow = finished[0][1].seconds > _SECONDS_PER_COMMIT / 10
-                if is_slow or time.monotonic() - last_commit > _SECONDS_PER_COMMIT:
+                if self._runner.jobs_are_slow or time.monotonic() - last_commit > SECONDS_PER_COMMIT:
                     tuner._table.commit()
                     last_commit = time.monotonic()
 
@@ -117,15 +111,9 @@ class _Feeder:
             for held_id, held_cost, held in self._held:
                 self._tuner._take(held_id, held_cost, held.seconds, held.error)
             self._held.clear()
-        elif len(self._held) >= min(
-            batch_size, _MOST_OPENING_FAILURES * self._tuner._settings.round_size // 5
-        ):
-            reason = next(
-                (held.error for *_, held in self._held if held.error), f"The target gave {outcome.value}."
-            )
-            raise SwarmtuneError(
-                f"the first {len(self._held)} runs all failed, so the study stopped. {reason}"
-            )
+        elif len(self._held) >= min(batch_size, _MOST_OPENING_FAILURES * self._tuner._settings.round_size // 5):
+            reason = next((held.error for *_, held in self._held if held.error), f"The target gave {outcome.value}.")
+            raise SwarmtuneError(f"the first {len(self._held)} runs all failed, so the study stopped. {reason}")
 
 
 def _as_cost(value: Any) -> float:

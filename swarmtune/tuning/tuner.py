@@ -7,12 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from swarmtune.arrays import settled_seed
 from swarmtune.core.told import as_ids, as_values, refuse_repeats
 from swarmtune.errors import SwarmtuneError, whole_number
 from swarmtune.files import PathLike
 from swarmtune.space import Params
-from swarmtune.store import Store, stored_entry
+from swarmtune.store import Store, stored_entry, study_seed
 from swarmtune.tuning.export import write_exports
 from swarmtune.tuning.plan import Plan, checked_search
 from swarmtune.tuning.settings import DEFAULT_RUNS, MOST_RUNS, Settings, checked_settings
@@ -88,10 +87,8 @@ class Tuner:
         extend: bool = False,
         **options: Any,
     ) -> None:
-        if seed is None:
-            seed = (stored_entry(out, "settings") or {}).get("seed")
         command = options.pop("_command", None)
-        self._settings = checked_settings(space, seed=settled_seed(seed), **options)
+        self._settings = checked_settings(space, seed=study_seed(seed, out), **options)
         caps = _caps(self._settings, runs, stored_entry(out, "caps"), extend, out)
         search = checked_search(self._settings, caps[0])
         self._store = Store.start(out, LAYOUT, self._settings.describe(), caps=caps, command=command)
@@ -120,9 +117,7 @@ class Tuner:
         try:
             while not self._waiting:
                 planned = next(self._stages)
-                self._waiting = {
-                    r.id: r for r in planned if (r.candidate, r.row.number) not in self._table.costs
-                }
+                self._waiting = {r.id: r for r in planned if (r.candidate, r.row.number) not in self._table.costs}
         except StopIteration as finished:
             self._table.commit(verdict=finished.value)
             self.close()
@@ -165,9 +160,7 @@ class Tuner:
         refuse_repeats(ids)
         for id_, cost in zip(ids.tolist(), costs.tolist(), strict=True):
             if id_ not in self._asked or self.done:
-                raise SwarmtuneError(
-                    f"id {id_} is not pending: it was never asked, or has already been told."
-                )
+                raise SwarmtuneError(f"id {id_} is not pending: it was never asked, or has already been told.")
             self._check_cost(cost)
         for id_, cost in zip(ids.tolist(), costs.tolist(), strict=True):
             self._take(id_, cost)
@@ -201,9 +194,7 @@ class Tuner:
             total += validation + (0 if self._cap is None else self._cap - track.used)
         if track.leader is None:
             return done, total, ""
-        leader = " ".join(
-            f"{name}={value}" for name, value in self._table.candidates[track.leader[0]].items()
-        )
+        leader = " ".join(f"{name}={value}" for name, value in self._table.candidates[track.leader[0]].items())
         return done, total, f"best {track.leader[1]:.3g}: {leader}"
 
     @property
@@ -236,9 +227,7 @@ def _caps(
         runs = DEFAULT_RUNS
     if stored is None:
         if extend:
-            raise SwarmtuneError(
-                "there is no study to extend: give the folder of an earlier study as out (--out)."
-            )
+            raise SwarmtuneError("there is no study to extend: give the folder of an earlier study as out (--out).")
         return [runs]
     if runs in stored:
         return stored

@@ -52,9 +52,7 @@ def usage_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     if "algo" not in settings:
         return f"params = {summary['best']!r}"
     params = {"algo": summary["algo"], "budget": settings["budget"]} | summary["best"]
-    return (
-        f"swarmtune.minimize(f, bounds, {', '.join(f'{name}={value!r}' for name, value in params.items())})"
-    )
+    return f"swarmtune.minimize(f, bounds, {', '.join(f'{name}={value!r}' for name, value in params.items())})"
 
 
 def runs_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:

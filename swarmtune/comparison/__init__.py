@@ -1,0 +1,1 @@
+"""Algorithms or tuned configurations, by problems, by seeds."""

@@ -1,0 +1,169 @@
+"""Running a comparison."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from swarmtune.algorithms import NAMES, find_algorithm
+from swarmtune.arrays import derived_seed
+from swarmtune.comparison.comparison import HISTORY_TYPE, LAYOUT, TABLE_FILES, Comparison
+from swarmtune.errors import SwarmtuneError, real_number, whole_number
+from swarmtune.execution.jobs import SECONDS_PER_COMMIT, Chunked, JobRunner
+from swarmtune.execution.pool import Workers, open_pool
+from swarmtune.execution.progress import progress_bar
+from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
+from swarmtune.files import PathLike, write_atomically
+from swarmtune.problems.selection import AnyProblem, Selection, select
+from swarmtune.space import Params
+from swarmtune.store import Store, study_seed
+from swarmtune.tuning.study import Study
+
+
+@dataclass(frozen=True)
+class _ComparisonRun:
+    configurations: tuple[Params, ...]
+    problems: tuple[AnyProblem, ...]
+    budget: int
+    shift: bool
+
+    def __call__(self, algorithm: int, position: int, repeat: int, seed: int) -> tuple[float, int | None, bytes]:
+        params, problem = dict(self.configurations[algorithm]), instance_of(self.problems[position], seed, self.shift)
+        result = run_algorithm(params.pop("algo"), params, problem, self.budget, seed, problem.threshold).result
+        history = error_of(result.history[:, 1], problem).astype(HISTORY_TYPE)
+        return float(error_of(result.fun, problem)), result.reached_at, history.tobytes()
+
+
+def _tuned(study: Study) -> tuple[str, Params]:
+    if "algo" not in study.settings or not study.finished:
+        raise SwarmtuneError(f"{study.folder or 'the study'} is not a finished study of a built-in algorithm.")
+    configuration = {"algo": study.settings["algo"]} | study.best
+    return f"{configuration['algo']} (tuned)", configuration
+
+
+def _configuration(entry: Any) -> tuple[str, Params]:
+    """A default label, and the parameters with "algo" among them."""
+    if isinstance(entry, Study):
+        return _tuned(entry)
+    if isinstance(entry, os.PathLike) or (
+        isinstance(entry, str) and entry.lower() not in NAMES and Path(entry).is_dir()
+    ):
+        with Store.open(entry, "study") as store:
+            return _tuned(Study(store))
+    if isinstance(entry, str):
+        entry = {"algo": entry}
+    if not isinstance(entry, Mapping) or "algo" not in entry:
+        raise SwarmtuneError(f"compare takes names, studies, study folders or dicts with 'algo'; got {entry!r:.80}.")
+    algo = find_algorithm(entry["algo"]).name
+    label = " ".join([algo, *(f"{name}={value}" for name, value in entry.items() if name != "algo")])
+    return label, {**entry, "algo": algo}
+
+
+def _configurations(entries: Any, selection: Selection) -> dict[str, Params]:
+    if isinstance(entries, str):
+        entries = entries.split(",")
+    if not isinstance(entries, Iterable) or not entries:
+        raise SwarmtuneError("name the algorithms to compare, such as ['clpso', 'pso'].")
+    pairs = entries.items() if isinstance(entries, Mapping) else ((None, entry) for entry in entries)
+    labelled: dict[str, Params] = {}
+    for label, entry in pairs:
+        default_label, params = _configuration(entry)
+        label = default_label if label is None else str(label)
+        algo = params.pop("algo")
+        unique = f"{label} #{len(labelled) + 1}" if label in labelled else label
+        labelled[unique] = {"algo": algo} | protocol_params(algo, params, selection)
+    return labelled
+
+
+def run_comparison(
+    algorithms: Any,
+    problems: Any = None,
+    *,
+    suite: str | None = None,
+    dim: int | None = None,
+    bounds: Any = None,
+    budget: int | None = None,
+    repeats: int | None = None,
+    shift: bool = False,
+    tolerance: float = 1e-8,
+    seed: int | None = None,
+    workers: Workers = None,
+    executor: Executor | None = None,
+    out: PathLike | None = None,
+    progress: bool | None = None,
+    _command: str | None = None,
+) -> Comparison:
+    selection = select(suite=suite, problems=problems, dim=dim, bounds=bounds, budget=budget)
+    configurations = _configurations(algorithms, selection)
+    repeats = whole_number("repeats", selection.repeats if repeats is None else repeats, 1, 100_000)
+    seed = study_seed(seed, out)
+    settings = {
+        **selection.describe(),
+        "algorithms": configurations,
+        "order": {"algorithms": list(configurations), "problems": [problem.name for problem in selection.problems]},
+        "repeats": repeats,
+        "shift": bool(shift),
+        "tolerance": real_number("tolerance", tolerance, 0),
+        "seed": seed,
+    }
+    function = Chunked(_ComparisonRun(tuple(configurations.values()), selection.problems, selection.budget, shift))
+    threads = are_compiled(selection)
+    if workers is None and executor is None and not threads:
+        workers = 1
+    with (
+        open_pool(function, workers, executor, threads=threads) as pool,
+        Store.start(out, LAYOUT, settings, command=_command) as store,
+    ):
+        store.coordinate()
+        done = set(store.rows("SELECT algorithm, problem, repeat FROM runs"))
+        # Repeat by repeat, so that an unfinished comparison is balanced.
+        jobs = [
+            (algorithm, position, repeat, derived_seed("compare", seed, problem.name, repeat))
+            for repeat in range(repeats)
+            for position, problem in enumerate(selection.problems)
+            for algorithm in range(len(configurations))
+            if (algorithm, position, repeat) not in done
+        ]
+        with progress_bar(len(jobs) + len(done), "runs", progress, len(done)) as bar:
+            _run_all(jobs, JobRunner(pool), store, bar, settings["order"])
+        comparison = Comparison(store)
+    if comparison.folder is not None:
+        texts = (comparison.to_csv(), comparison.to_markdown(), comparison.to_latex())
+        for name, text in zip(TABLE_FILES, texts, strict=True):
+            write_atomically(comparison.folder / name, text)
+    return comparison
+
+
+def _run_all(
+    jobs: list[tuple[int, ...]], runner: JobRunner, store: Store, bar: Any, names: Mapping[str, list[str]]
+) -> None:
+    unsaved: list[tuple[Any, ...]] = []
+
+    def commit() -> float:
+        with store.transaction():
+            store.each("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", unsaved)
+        unsaved.clear()
+        return time.monotonic()
+
+    last_commit = time.monotonic()
+    try:
+        with contextlib.closing(runner.run(jobs)) as chunks:
+            for finished in chunks:
+                for position, outcome in finished:
+                    if outcome.error is not None:
+                        algorithm, problem = (
+                            names["algorithms"][jobs[position][0]],
+                            names["problems"][jobs[position][1]],
+                        )
+                        raise SwarmtuneError(f"{algorithm} on {problem} stopped with {outcome.error}")
+                    error, reached_at, history = outcome.value
+                    unsaved.append((*jobs[position], error, reached_at, outcome.seconds, history))
+                bar.update(len(finished))
+                if runner.jobs_are_slow or time.monotonic() - last_commit > SECONDS_PER_COMMIT:
+                    last_commit = commit()
+    finally:
+        commit()
