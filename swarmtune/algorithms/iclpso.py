@@ -51,8 +51,11 @@ def tournament(swarm: Swarm, i: int, entrants: int, urn: Ints) -> int:
 
 @kernel
 def choose_exemplars(swarm: Swarm, i: int, exemplars: Ints, urn: Ints) -> None:
-    """Algorithm 2, with CLPSO's rule that at least one dimension learns from another particle."""
-    count, rank = len(swarm.cost), rank_among(swarm.pbest_cost, i)
+    """Algorithm 2, with CLPSO's rule that at least one dimension learns from another particle.
+
+    The rank is by the particle's "own fitness", read as that of its last evaluated position.
+    """
+    count, rank = len(swarm.cost), rank_among(swarm.cost, i)
     pc = rank / (2 * count)  # eq. 6
     entrants = 2 + int(((count + 1) // 2 - 2) / count * rank + 0.5)  # eq. 7
     draws, learners = reserve(swarm.streams, i, len(exemplars)), 0
