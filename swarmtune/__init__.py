@@ -10,7 +10,9 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
 if TYPE_CHECKING:
-    from swarmtune.api import compare, load, tune
+    from swarmtune.adapters.optuna_sampler import SwarmSampler
+    from swarmtune.adapters.scipy_method import scipy_method
+    from swarmtune.api import compare, load, read_space, tune
     from swarmtune.core.optimizer import Optimizer, optimizer
     from swarmtune.execution.minimize import minimize
     from swarmtune.problems.problem import Problem, problem
@@ -22,7 +24,9 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `swarmtune --help` loads none of the numerical libraries.
 _HOMES = {
-    "api": ("compare", "load", "tune"),
+    "adapters.optuna_sampler": ("SwarmSampler",),
+    "adapters.scipy_method": ("scipy_method",),
+    "api": ("compare", "load", "read_space", "tune"),
     "core.optimizer": ("Optimizer", "optimizer"),
     "execution.minimize": ("minimize",),
     "problems.problem": ("Problem", "problem"),
@@ -42,6 +46,7 @@ __all__ = [
     "Optimizer",
     "Problem",
     "Space",
+    "SwarmSampler",
     "SwarmtuneError",
     "Tuner",
     "__version__",
@@ -51,6 +56,8 @@ __all__ = [
     "minimize",
     "optimizer",
     "problem",
+    "read_space",
+    "scipy_method",
     "suite",
     "tune",
 ]

@@ -8,6 +8,7 @@ from swarmtune.files import PathLike
 
 if TYPE_CHECKING:
     from swarmtune.comparison.comparison import Comparison
+    from swarmtune.space import Space
     from swarmtune.tuning.study import Study
 
 
@@ -48,6 +49,13 @@ def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Compariso
     return run_comparison(algorithms, problems, **options)
 
 
+def read_space(path: PathLike) -> "Space":
+    """A space from a TOML file with one table per variable: low, high, log, step, type = "int"; or choices."""
+    from swarmtune.reading.space_file import read_space_file
+
+    return read_space_file(path).space
+
+
 def load(path: PathLike) -> Any:
     """Open a checkpoint as an optimizer, or a folder as the study, comparison or optimization that it holds."""
     if not Path(path).is_dir():
@@ -61,6 +69,10 @@ def load(path: PathLike) -> Any:
             from swarmtune.comparison.comparison import Comparison
 
             return Comparison(store)
+        if store.get("kind") == "optimization":
+            from swarmtune.simulators.optimization import Optimization
+
+            return Optimization(store)
         from swarmtune.tuning.study import Study
 
         return Study(store)

@@ -64,7 +64,14 @@ class Store:
         return store
 
     @classmethod
-    def start(cls, folder: PathLike | None, layout: Layout, settings: Mapping[str, Any], **meta: Any) -> Self:
+    def start(
+        cls,
+        folder: PathLike | None,
+        layout: Layout,
+        settings: Mapping[str, Any],
+        first_rows: Mapping[str, Sequence[Any]] | None = None,
+        **meta: Any,
+    ) -> Self:
         """A new store (in memory without a folder), or the folder's own if it was made with these settings."""
         path = None if folder is None else _usable_folder(Path(folder), layout)
         store = cls(path, create=True)
@@ -73,6 +80,8 @@ class Store:
             with store.transaction():
                 if store._is_blank():
                     store._create(layout, {"settings": settings, "versions": _versions(), **meta})
+                    for table, row in (first_rows or {}).items():
+                        store.replace(table, [row])
             store._check(layout.kind)
             refuse_changes(path, store.get("settings"), settings)
             on_failure.pop_all()
@@ -152,13 +161,23 @@ class Store:
         with self._explained():
             self._connection.executemany(statement, rows)
 
+    def replace(self, table: str, rows: Sequence[Sequence[Any]]) -> None:
+        """Write whole rows, over any with the same key."""
+        if rows:
+            self.each(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+
+    @property
+    def changes(self) -> int:
+        """How many rows this connection has written."""
+        return self._connection.total_changes
+
     def get(self, key: str) -> Any:
         with self._explained():
             found = self.rows("SELECT value FROM meta WHERE key = ?", key)
             return json.loads(found[0][0]) if found else None
 
     def put(self, **entries: Any) -> None:
-        self.each("REPLACE INTO meta VALUES (?, ?)", [(key, json.dumps(value)) for key, value in entries.items()])
+        self.replace("meta", [(key, json.dumps(value)) for key, value in entries.items()])
 
     def close(self) -> None:
         if self._lock is not None:

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from swarmtune.cli import compare, listing, run, tune
+from swarmtune.cli import ask_tell, compare, listing, run, simulators, tune
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
@@ -19,6 +19,11 @@ app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions
 app.command("tune")(tune.tune)
 app.command("run")(run.run)
 app.command("compare")(compare.compare)
+app.command("optimize")(simulators.optimize)
+app.command("init")(simulators.init)
+app.command("ask")(ask_tell.ask)
+app.command("tell")(ask_tell.tell)
+app.command("status")(ask_tell.status)
 app.command("list")(listing.list_)
 
 

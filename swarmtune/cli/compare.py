@@ -36,6 +36,7 @@ def compare(
     style: Annotated[str, typer.Option("--format", help="markdown, csv or latex.")] = "markdown",
     seed: shared.Seed = 1,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     progress: shared.Progress = None,
     as_json: shared.Json = False,
@@ -59,11 +60,11 @@ def compare(
         "seed": seed,
     }
     folder = out or shared.default_folder("compare", {**options, "entries": entries})
-    with prints_to_stderr():
+    with prints_to_stderr(), shared.chosen_workers(workers, scheduler) as chosen:
         comparison = api.compare(
             entries,
             **options,
-            workers=-1 if workers is None else workers,
+            workers=chosen,
             out=folder,
             progress=progress,
             _command=shared.command_line(),

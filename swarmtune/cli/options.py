@@ -1,5 +1,6 @@
 """Options that several commands share, and how their text is read."""
 
+import contextlib
 import hashlib
 import json
 import re
@@ -30,6 +31,7 @@ FixedParams = Annotated[
     typer.Option("--param", metavar="NAME=VALUE", help="An algorithm's parameter. Repeat it for more."),
 ]
 Workers = Annotated[int | None, typer.Option(help="Runs at a time.  [default: all cores]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 Out = Annotated[
     Path | None,
     typer.Option(help="The folder for the results; the same command resumes it.  [default: in swarmtune-studies/]"),
@@ -94,6 +96,17 @@ def param_ranges(entries: list[str] | None) -> dict[str, Any]:
             raise SwarmtuneError(f"--param {name}={text}: a range is LOW:HIGH, LOW:HIGH:STEP or LOW:HIGH:log.")
         ranges[name] = Float(low, high, log=rest == ["log"], step=step)
     return ranges
+
+
+def chosen_workers(workers: int | None, scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
+    """What to pass as `workers`: a number, -1 for all cores, or a Dask client."""
+    if scheduler is None:
+        return contextlib.nullcontext(-1 if workers is None else workers)
+    if workers is not None:
+        raise SwarmtuneError("give --workers or --scheduler, not both: a cluster has its own workers.")
+    from swarmtune.execution.cluster import connected
+
+    return connected(scheduler)
 
 
 def default_folder(label: str, options: dict[str, Any]) -> Path:

@@ -145,7 +145,7 @@ def _run_all(
 
     def commit() -> float:
         with store.transaction():
-            store.each("REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", unsaved)
+            store.replace("runs", unsaved)
         unsaved.clear()
         return time.monotonic()
 

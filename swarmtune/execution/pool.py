@@ -13,6 +13,7 @@ from typing import Any
 import cloudpickle
 
 from swarmtune.errors import SwarmtuneError, whole_number
+from swarmtune.execution.cluster import dask_client_of, thread_count
 
 Workers = int | Executor | None
 _MOST_WORKERS = 4096
@@ -131,6 +132,11 @@ def open_pool(
 def _borrowed_pool(function: Callable[..., Any], executor: Any, workers: int | None) -> Pool:
     if not hasattr(executor, "submit"):
         raise SwarmtuneError(f"executor must be a concurrent.futures executor, got {executor!r:.80}.")
+    client = dask_client_of(executor)
+    if client is not None:
+        # Not pure: Dask would otherwise hash every task, and merge those with equal arguments.
+        remote = client.get_executor(pure=False) if client is executor else executor
+        return Pool(remote, _Portable(function), functools.partial(thread_count, client), is_remote=True)
     # The Executor interface has no size; the standard ones, loky's and mpi4py's all keep it under this name.
     count = worker_count(getattr(executor, "_max_workers", None) if workers is None else workers)
     return Pool(executor, _Portable(function), lambda: count)

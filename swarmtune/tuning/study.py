@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarmtune.space import Params, Space, described_space
+from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Store
 from swarmtune.tuning.scores import scored
 from swarmtune.tuning.table import COUNTED_PHASES
@@ -172,6 +173,11 @@ class Study:
         from swarmtune.tuning.export import as_optuna
 
         return as_optuna(self)
+
+    def to_csv(self) -> str:
+        """`runs` as CSV."""
+        runs = self.runs
+        return csv_text(list(runs.columns), runs.astype(object).where(runs.notna(), None).itertuples(index=False))
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as JSON data, as in best.json."""

@@ -80,12 +80,9 @@ class RunTable:
     def commit(self, **meta: Any) -> None:
         new = range(self._stored_candidates, len(self.candidates))
         with self._store.transaction():
-            self._store.each(
-                "REPLACE INTO candidates VALUES (?, ?)", [(n, json.dumps(self.candidates[n])) for n in new]
-            )
+            self._store.replace("candidates", [(n, json.dumps(self.candidates[n])) for n in new])
             for name, rows in self._unsaved.items():
-                if rows:
-                    self._store.each(f"REPLACE INTO {name} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+                self._store.replace(name, rows)
             self._store.put(**meta)
         self._stored_candidates = len(self.candidates)
         for rows in self._unsaved.values():

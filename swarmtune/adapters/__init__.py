@@ -1,0 +1,1 @@
+"""The swarms inside other libraries."""

@@ -1,0 +1,154 @@
+"""A table from CSV, TSV or JSON Lines, whatever its delimiter, header case or title rows."""
+
+import contextlib
+import csv
+import io
+import itertools
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from swarmtune.errors import SwarmtuneError
+from swarmtune.files import PathLike
+from swarmtune.reading.numbers import NumberStyle
+from swarmtune.reading.text import Text, read_text
+
+_DELIMITERS = ",;\t|"
+_MOST_TITLE_ROWS = 100
+_CELLS_SAMPLED = 20_000
+
+Cells = dict[str, str]
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    rows: list[tuple[int, Cells]]  # the line number, and the wanted columns' trimmed text
+    numbers: NumberStyle
+
+    @contextlib.contextmanager
+    def at(self, line: int) -> Iterator[None]:
+        """Errors raised inside name the file and the line."""
+        try:
+            yield
+        except SwarmtuneError as error:
+            raise SwarmtuneError(f"{self.source}, line {line}: {error}") from None
+
+
+def read_table(path: PathLike, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    text = read_text(path)
+    start = text.content.lstrip()
+    if not start:
+        raise SwarmtuneError(f"{text.source} is empty; it needs the columns {', '.join(required)}.")
+    is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{]")
+    return (_json_table if is_json else _delimited_table)(text, required, optional)
+
+
+def _positions(header: Sequence[str], wanted: Sequence[str], where: str) -> dict[str, int]:
+    """Letter case counts only where it tells two wanted columns apart."""
+    names = [name.strip().strip("'\"").removeprefix("#").strip() for name in header]
+    positions = {}
+    for column in wanted:
+        has_twin = sum(other.casefold() == column.casefold() for other in wanted) > 1
+        found = [
+            k
+            for k, name in enumerate(names)
+            if name == column or (name.casefold() == column.casefold() and not has_twin)
+        ]
+        if len(found) > 1:
+            raise SwarmtuneError(f"{where}: there are {len(found)} columns named {column!r}; keep one.")
+        if found:
+            positions[column] = found[0]
+    return positions
+
+
+def _records(text: Text, delimiter: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text.content), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # An unclosed quote swallows every row after it.
+            if strict and cells and cells[-1].endswith("\n") and text.content.count('"') % 2:
+                raise csv.Error("a quote is never closed")
+            yield line, [cell.strip() for cell in cells]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise SwarmtuneError(f"{text.source}, line {line}: {error}.") from None
+
+
+def _find_header(text: Text, required: Sequence[str], wanted: Sequence[str]) -> tuple[str, int, list[str]]:
+    for delimiter in _DELIMITERS:
+        for line, cells in itertools.islice(_records(text, delimiter, strict=False), _MOST_TITLE_ROWS):
+            if set(required) <= set(_positions(cells, wanted, f"{text.source}, line {line}")):
+                return delimiter, line, cells
+    line, first = next((n, line) for n, line in enumerate(text.content.split("\n"), 1) if line.strip())
+    raise SwarmtuneError(
+        f"{text.source} has no header with the columns {', '.join(required)}; line {line} is {first!r:.80}."
+    )
+
+
+def _delimited_table(text: Text, required: Sequence[str], optional: Sequence[str]) -> Table:
+    delimiter, header_line, header = _find_header(text, required, [*required, *optional])
+    positions = _positions(header, [*required, *optional], text.source)
+    width = max(k for k, name in enumerate(header) if name) + 1
+    rows, sample = [], list[str]()
+    for line, cells in _records(text, delimiter, strict=True):
+        if line <= header_line or not any(cells) or cells == header or cells[0].startswith("# "):
+            continue
+        if any(cells[len(header) :]) or (delimiter == "," and "".join(cells[width:]).isdigit()):
+            raise SwarmtuneError(
+                f"{text.source}, line {line}: it has more cells than the header. If that is a decimal comma, use a "
+                "decimal point, or semicolons between the columns."
+            )
+        if len(cells) == 1 and any(other in cells[0] for other in ";\t,".replace(delimiter, "")) and width > 1:
+            raise SwarmtuneError(f"{text.source}, line {line}: it does not use the header's separator {delimiter!r}.")
+        rows.append((line, {name: cells[k] if k < len(cells) else "" for name, k in positions.items()}))
+        sample += cells if len(sample) < _CELLS_SAMPLED else rows[-1][1].values()
+    # The columns that are read say most about their own style; the others speak only when those do not.
+    own = NumberStyle((cell for _, cells in rows for cell in cells.values()), None)
+    return Table(text.source, rows, own if own.is_proven else NumberStyle(sample, "," if delimiter == ";" else None))
+
+
+def _json_records(text: Text) -> Iterator[tuple[int, Any]]:
+    """Objects one after another, on a line each or not, or in one array."""
+    # Pairs, so that a repeated key is seen; numbers as text, so that every format goes through one number reader.
+    decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_float=_exact, parse_int=str, parse_constant=str)
+    content, position, line = text.content, 0, 1
+    while True:
+        start = position
+        while position < len(content) and (content[position].isspace() or content[position] in "[],"):
+            position += 1
+        if position == len(content):
+            return
+        line += content.count("\n", start, position)
+        try:
+            record, end = decoder.raw_decode(content, position)
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise SwarmtuneError(
+                f"{text.source}, line {line}: not valid JSON ({getattr(error, 'msg', 'too deep')})."
+            ) from None
+        yield line, record
+        line, position = line + content.count("\n", position, end), end
+
+
+def _exact(literal: str) -> str:
+    # An exponent shows that the point of 1.234 marks decimals.
+    return literal if "e" in literal.lower() else f"{literal}e0"
+
+
+def _json_table(text: Text, required: Sequence[str], optional: Sequence[str]) -> Table:
+    rows = []
+    for line, record in _json_records(text):
+        where = f"{text.source}, line {line}"
+        pairs = record if isinstance(record, tuple) else ()
+        positions = _positions([key for key, _ in pairs], [*required, *optional], where)
+        if not set(required) <= set(positions):
+            raise SwarmtuneError(f"{where}: expected an object with the keys {', '.join(required)}.")
+        rows.append(
+            (line, {name: "" if pairs[k][1] is None else str(pairs[k][1]).strip() for name, k in positions.items()})
+        )
+    return Table(
+        text.source, rows, NumberStyle((c for _, cells in rows for c in cells.values() if "e0" not in c), None)
+    )

@@ -1,0 +1,1 @@
+"""Optimizing an outside simulator, with every result kept in a folder."""
