@@ -1,14 +1,24 @@
 """The error raised for bad input, and the checks that raise it."""
 
+import contextlib
 import difflib
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 
 class SwarmtuneError(ValueError):
     """Something the caller can put right; the message says what."""
+
+
+@contextlib.contextmanager
+def located(place: str) -> Iterator[None]:
+    """An error raised inside says where it belongs: a file and line, or a variable."""
+    try:
+        yield
+    except SwarmtuneError as error:
+        raise SwarmtuneError(f"{place}: {error}") from None
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> SwarmtuneError:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
+from swarmtune.errors import SwarmtuneError, located, unknown
+from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Value, Variable
 
 Params = dict[str, Any]
 
@@ -24,10 +25,8 @@ class Space(Mapping[str, Variable]):
             raise SwarmtuneError("there are no variables: a space maps names to Float, Int or Choice.")
         self._variables: dict[str, Variable] = {}
         for name, variable in variables.items():
-            try:
+            with located(f"variable {name!r}"):
                 self._variables[name] = self._checked(name, variable)
-            except SwarmtuneError as error:
-                raise SwarmtuneError(f"variable {name!r}: {error}") from None
 
     def _checked(self, name: str, variable: Variable) -> Variable:
         if not isinstance(name, str) or not name:
@@ -79,6 +78,13 @@ class Space(Mapping[str, Variable]):
     def allows(self, params: Params) -> bool:
         """Whether a combination of values may be tried. Spaces with forbidden combinations override this."""
         return True
+
+    def rounded(self, variable: Float | Int, number: float) -> Value:
+        """The value near `number` with no more digits than matter: a ten-thousandth of the range, or of itself."""
+        if variable.count is None:
+            width = variable.high - variable.low
+            number = round(float(number), 4 - math.ceil(math.log10(min(number, width) if variable.log else width)))
+        return variable.value(variable.snap(number))
 
     def decode(self, points: Floats) -> Floats:
         """Rows of search coordinates as rows of values, a choice being its position in the list."""

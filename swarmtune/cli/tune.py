@@ -1,16 +1,29 @@
 """`swarmtune tune`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from swarmtune.cli import options as shared
+from swarmtune.cli import program
 from swarmtune.cli.output import note, prints_to_stderr, show
 from swarmtune.errors import SwarmtuneError
 
 
+def _refuse(given: dict[str, Any], reason: str) -> None:
+    for name, value in given.items():
+        if value is not None and value is not False and value != []:
+            raise SwarmtuneError(f"--{name.replace('problems', 'problem').replace('_', '-')} {reason}.")
+
+
 def tune(
+    argv: program.Argv = None,
     algo: Annotated[str | None, typer.Option(help="The algorithm to tune, or several separated by commas.")] = None,
+    scenario: Annotated[Path | None, typer.Option(help="Tune what this irace scenario file describes.")] = None,
+    space: Annotated[
+        Path | None, typer.Option(help="Tune the program after --, over this TOML file's variables.")
+    ] = None,
     runs: Annotated[
         int | None, typer.Option(help="The cap on runs.  [default: 2000; for a grid, what it needs]")
     ] = None,
@@ -21,13 +34,18 @@ def tune(
     ] = None,
     suite: shared.Suite = None,
     problems: shared.Problems = None,
-    held_out: Annotated[list[str] | None, typer.Option(help="Problems to validate on but not to tune on.")] = None,
+    instance: Annotated[
+        list[str] | None, typer.Option(help="A value for the program's {instance}. Repeat it for more.")
+    ] = None,
+    held_out: Annotated[
+        list[str] | None, typer.Option(help="Problems or instances to validate on, but not to tune on.")
+    ] = None,
     dim: shared.Dim = None,
     bounds: shared.Bounds = None,
     budget: shared.Budget = None,
     shift: Annotated[bool, typer.Option(help="Move each run's optimum to a random place.")] = True,
     score: Annotated[
-        str | None, typer.Option(help="log-error, mean or rank.  [default: log-error if built in]")
+        str | None, typer.Option(help="log-error, mean or rank.  [default: log-error if built in, else rank]")
     ] = None,
     race: Annotated[bool, typer.Option(help="Drop candidates that a test shows to be worse.")] = True,
     test: Annotated[str | None, typer.Option(help="friedman, t or wilcoxon.  [default: t; friedman for rank]")] = None,
@@ -37,23 +55,84 @@ def tune(
     ] = None,
     stages: Annotated[int, typer.Option(help="1 leaves out the grid's narrowing second stage.")] = 2,
     validation_runs: Annotated[
-        int | None, typer.Option(help="Fresh runs per problem, outside --runs.  [default: 30]")
+        int | None, typer.Option(help="Fresh runs per instance, outside --runs.  [default: 30]")
     ] = None,
-    seed: shared.Seed = 1,
+    ablation: Annotated[
+        bool | None,
+        typer.Option("--ablation/--no-ablation", help="Measure each change from the defaults.  [default: if built in]"),
+    ] = None,
+    templates: program.Templates = None,
+    stdin: program.Stdin = False,
+    own_folder: program.OwnFolder = False,
+    regex: program.Regex = None,
+    key: program.Key = None,
+    result_file: program.ResultFile = None,
+    timeout: program.Timeout = None,
+    retries: program.Retries = None,
+    check: Annotated[bool, typer.Option("--check", help="Try one run, and show what was called and read.")] = False,
+    seed: Annotated[
+        int | None, typer.Option(help="The same seed gives the same study.  [default: 1, or the scenario's]")
+    ] = None,
     workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
     out: shared.Out = None,
     extend: Annotated[bool, typer.Option("--extend", help="Raise the cap of the study in --out to --runs.")] = False,
     progress: shared.Progress = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Tune an algorithm's parameters, and check the winner against the defaults on fresh seeds."""
-    if algo is None:
-        raise SwarmtuneError("say what to tune, such as: swarmtune tune --algo clpso")
+    """Tune an algorithm, a program or an irace scenario, and check the winner against the defaults on fresh seeds."""
+    if [algo, scenario, space].count(None) != 2:
+        raise SwarmtuneError("say what to tune, with one of --algo clpso, --scenario FILE or --space FILE -- PROGRAM.")
+    if argv and space is None:
+        raise SwarmtuneError(f"{argv[0]!r} is unexpected: a program after -- goes with --space.")
     from swarmtune import api
+    from swarmtune.execution.output import ResultRule
+    from swarmtune.tuning.irace.scenario import scenario_target
+    from swarmtune.tuning.tune import algorithm_or_function, command_target
+
+    selection = {
+        "suite": suite,
+        "problems": shared.names(problems),
+        "dim": dim,
+        "bounds": shared.bounds_pair(bounds),
+        "budget": budget,
+    }
+    calling = {"stdin": stdin, "own_folder": own_folder}
+    reading = {"regex": regex, "key": key, "result_file": result_file}
+    if algo is None:
+        _refuse(selection | {"param": param}, "goes with --algo")
+    if space is None:
+        _refuse(calling | reading | {"template": templates, "instance": instance}, "goes with --space and a program")
+    with prints_to_stderr():
+        if algo is not None:
+            _refuse({"timeout": timeout, "retries": retries}, "is for outside programs")
+            target = algorithm_or_function(
+                algo, shared.param_ranges(param), selection | {"held_out": shared.names(held_out), "shift": shift}
+            )
+        elif space is not None:
+            running = {"timeout": timeout, "retries": retries or 0, "templates": templates or (), **calling}
+            target = command_target(
+                argv or (), space, instance, held_out, rule=ResultRule(regex, key, result_file), **running
+            )
+        else:
+            _refuse({"held_out": held_out}, "does not go with --scenario, which has testInstancesDir")
+            target = scenario_target(scenario or "", timeout, retries)
+    if check:
+        from swarmtune.tuning.check import check_run
+
+        with prints_to_stderr():
+            report = check_run(target)
+        lines = [
+            f"{name + ':':10}{value}".replace("\n", "\n" + " " * 10)
+            for name, value in report.items()
+            if value is not None
+        ]
+        show(as_json, report, "\n".join(lines))
+        return
 
     options: dict[str, Any] = {
         "runs": runs,
-        "seed": seed,
+        "seed": target.options.get("seed", 1) if seed is None else seed,
         "method": method.lower(),
         "score": score and score.lower(),
         "race": race,
@@ -62,27 +141,22 @@ def tune(
         "repeats": repeats,
         "stages": stages,
         "validation_runs": validation_runs,
-        "suite": suite,
-        "problems": shared.names(problems),
-        "held_out": shared.names(held_out),
-        "dim": dim,
-        "bounds": shared.bounds_pair(bounds),
-        "budget": budget,
-        "shift": shift,
+        "ablation": ablation,
     }
-    space = shared.param_ranges(param)
-    folder = out or shared.default_folder(algo, {**options, "space": space, "algo": algo.lower()})
-    with prints_to_stderr():
+    label = algo or Path(scenario or space or "").stem
+    folder = out or shared.default_folder(label, {**options, "target": target.fingerprint()})
+    with (
+        prints_to_stderr(),
+        shared.chosen_workers(target.workers if workers is None and not scheduler else workers, scheduler) as chosen,
+    ):
         study = api.tune(
-            algo,
-            space,
+            target,
             **options,
-            workers=-1 if workers is None else workers,
+            workers=chosen,
             out=folder,
             extend=extend,
             progress=progress,
             _command=shared.command_line(),
         )
     note(f"The study is in {folder}")
-    files = {"out": folder, "optuna_storage": folder / "optuna.log"}
-    show(as_json, study.to_dict() | files, str(study))
+    show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / "optuna.log"}, str(study))

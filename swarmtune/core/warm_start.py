@@ -9,7 +9,7 @@ from swarmtune.algorithms.swarm import FLYING, Swarm
 from swarmtune.arrays import Floats
 from swarmtune.core.ledger import Ledger, cost_of
 from swarmtune.core.told import as_values, as_violations
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, located
 from swarmtune.space import Space
 
 
@@ -23,10 +23,8 @@ def coordinates_of(name: str, points: Any, space: Space) -> Floats:
         points = [points]
     rows = np.empty((len(points), len(space)))
     for number, point in enumerate(points):
-        try:
+        with located(f"{name}, point {number}"):
             rows[number] = space.coordinates(point if isinstance(point, Mapping) else _by_name(point, space))
-        except SwarmtuneError as error:
-            raise SwarmtuneError(f"{name}, point {number}: {error}") from None
     low, high = space.box.T
     return np.clip(np.where(np.isnan(rows), (low + high) / 2, rows), low, high)
 

@@ -36,6 +36,11 @@ def find_program(name: str, folder: Path) -> str:
     raise SwarmtuneError(f"cannot run {name}: there is no such program.")
 
 
+def _last_lines(folder: Path) -> list[str]:
+    ends = {name: tail(folder / name, 2000).strip().splitlines()[-5:] for name in (STDOUT, STDERR)}
+    return [f"{Path(name).stem}:  {line:.300}" for name, lines in ends.items() for line in lines]
+
+
 @dataclass(frozen=True)
 class Runner:
     """Runs a command line in attempts, each with a folder of its own for files and logs."""
@@ -54,9 +59,17 @@ class Runner:
             positive_number("timeout", self.timeout)
 
     def run(
-        self, label: str, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None
+        self,
+        label: str,
+        argv: Sequence[str],
+        files: Mapping[str, bytes],
+        stdin: str | None,
+        output: list[str] | None = None,
     ) -> tuple[float, float]:
-        """The value and the violation. Once the retries are used up, an error that shows the last attempt."""
+        """The value and the violation. Once the retries are used up, an error that shows the last attempt.
+
+        `output` is filled with the last lines that the program printed.
+        """
         for retries_left in range(self.retries, -1, -1):
             if self.workspace is not None:
                 self.workspace.mkdir(parents=True, exist_ok=True)
@@ -70,6 +83,8 @@ class Runner:
                 if not retries_left:
                     raise SwarmtuneError(self._explain(str(error), argv, folder)) from None
             finally:
+                if output is not None:
+                    output[:] = _last_lines(folder)
                 if is_kept and self.workspace is not None:
                     shorten(folder / STDOUT)
                     shorten(folder / STDERR)
@@ -98,8 +113,7 @@ class Runner:
 
     def _explain(self, problem: str, argv: Sequence[str], folder: Path) -> str:
         lines = [f"the program {problem}.", f"  command: {shlex.join(argv):.2000}", f"  folder:  {self.cwd or folder}"]
-        for name in (STDOUT, STDERR):
-            lines += [f"  {name[:6]}:  {line:.300}" for line in tail(folder / name, 2000).strip().splitlines()[-5:]]
+        lines += [f"  {line}" for line in _last_lines(folder)]
         return "\n".join(lines + [f"  logs:    {folder}"] * (self.workspace is not None))
 
 

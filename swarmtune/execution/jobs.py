@@ -7,6 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.pool import Pool
 
 _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
@@ -33,7 +34,10 @@ class Chunked:
             try:
                 value, error = self.function(*job), None
             except Exception as failure:
-                value, error = None, f"{type(failure).__name__}: {failure}"
+                value, error = (
+                    None,
+                    str(failure) if isinstance(failure, SwarmtuneError) else f"{type(failure).__name__}: {failure}",
+                )
             outcomes.append(Outcome(value, time.perf_counter() - started, error))
         return outcomes
 

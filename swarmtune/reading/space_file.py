@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any, NamedTuple
 
-from swarmtune.errors import SwarmtuneError, one_of, unknown
+from swarmtune.errors import SwarmtuneError, located, one_of, unknown
 from swarmtune.files import PathLike
 from swarmtune.reading.numbers import NumberStyle
 from swarmtune.reading.text import Text, check_guess, read_text
@@ -91,7 +91,5 @@ def read_space_file(path: PathLike) -> SpaceFile:
             check_guess(text, str(used))
         if "default" in fields:
             defaults[name] = fields["default"]
-    try:
+    with located(text.source):
         return SpaceFile(Space(variables), defaults or None)
-    except SwarmtuneError as error:
-        raise SwarmtuneError(f"{text.source}: {error}") from None

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, located
 from swarmtune.files import PathLike
 from swarmtune.reading.numbers import NumberStyle
 from swarmtune.reading.text import Text, read_text
@@ -27,13 +27,8 @@ class Table:
     rows: list[tuple[int, Cells]]  # the line number, and the wanted columns' trimmed text
     numbers: NumberStyle
 
-    @contextlib.contextmanager
-    def at(self, line: int) -> Iterator[None]:
-        """Errors raised inside name the file and the line."""
-        try:
-            yield
-        except SwarmtuneError as error:
-            raise SwarmtuneError(f"{self.source}, line {line}: {error}") from None
+    def at(self, line: int) -> contextlib.AbstractContextManager[None]:
+        return located(f"{self.source}, line {line}")
 
 
 def read_table(path: PathLike, required: Sequence[str], optional: Sequence[str] = ()) -> Table:

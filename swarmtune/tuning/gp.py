@@ -29,10 +29,12 @@ class Observations:
     x: Floats  # (n, features)
     y: Floats  # (n,)
     noise: Floats  # (n,) relative variances: a mean of more runs has less
-    rounds: Floats  # (n, rounds) each mean's share in each round, whose instances and seeds are easy or hard for all
+    overlap: (
+        Floats  # (n, n) how far two means rest on the same rounds, whose instances and seeds are easy or hard for all
+    )
 
     def subset(self, rows: Ints) -> "Observations":
-        return Observations(self.x[rows], self.y[rows], self.noise[rows], self.rounds[rows])
+        return Observations(self.x[rows], self.y[rows], self.noise[rows], self.overlap[np.ix_(rows, rows)])
 
 
 class GaussianProcess:
@@ -40,7 +42,7 @@ class GaussianProcess:
 
     def __init__(self, data: Observations, parameter_of: Ints) -> None:
         self._centre, self._scale = float(data.y.mean()), float(data.y.std()) or 1.0
-        self._data = Observations(data.x, (data.y - self._centre) / self._scale, data.noise, data.rounds)
+        self._data = Observations(data.x, (data.y - self._centre) / self._scale, data.noise, data.overlap)
         self._parameter_of = parameter_of
         count = int(parameter_of.max()) + 1
         length_prior = (_LENGTH_PRIOR[0] * math.sqrt(count), _LENGTH_PRIOR[1])
@@ -50,7 +52,7 @@ class GaussianProcess:
         theta = optimize.minimize(
             self._loss,
             self._prior_means,
-            args=(fitted, fitted.rounds @ fitted.rounds.T),
+            args=(fitted,),
             jac=True,
             method="L-BFGS-B",
             bounds=[(mean - 7, mean + 4) for mean in self._prior_means],
@@ -58,16 +60,16 @@ class GaussianProcess:
         ).x
         self._lengths = np.exp(theta[:-3])[parameter_of]
         self._signal, noise, round_effect = np.exp(theta[-3:])
-        covariance = self._kernel(data.x, data.x) + round_effect * (data.rounds @ data.rounds.T)
+        covariance = self._kernel(data.x, data.x) + round_effect * data.overlap
         self._factor = linalg.cholesky(covariance + np.diag(noise * data.noise + _JITTER), lower=True)
         self._weights = linalg.cho_solve((self._factor, True), self._data.y)
 
-    def _loss(self, theta: Floats, data: Observations, shared_rounds: Floats) -> tuple[float, Floats]:
+    def _loss(self, theta: Floats, data: Observations) -> tuple[float, Floats]:
         """The negative log posterior of the log hyperparameters, and its gradient."""
         signal, noise, round_effect = np.exp(theta[-3:])
         x = data.x / np.exp(theta[:-3])[self._parameter_of]
         correlation, slope = _matern(cdist(x, x))
-        covariance = signal * correlation + round_effect * shared_rounds + np.diag(noise * data.noise + _JITTER)
+        covariance = signal * correlation + round_effect * data.overlap + np.diag(noise * data.noise + _JITTER)
         factor = linalg.cholesky(covariance, lower=True, check_finite=False)
         half_inverse = linalg.lapack.dpotri(factor, lower=True)[0]
         inverse = half_inverse + np.tril(half_inverse, -1).T
@@ -80,7 +82,7 @@ class GaussianProcess:
             [
                 signal * np.vdot(outer, correlation),
                 noise * (outer.diagonal() @ data.noise),
-                round_effect * np.vdot(outer, shared_rounds),
+                round_effect * np.vdot(outer, data.overlap),
             ],
         )
         offsets = (theta - self._prior_means) / self._prior_widths

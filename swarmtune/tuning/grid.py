@@ -21,17 +21,9 @@ def is_listed(variable: Variable) -> bool:
     return isinstance(variable, Choice) or variable.step is not None or variable.count == 1
 
 
-def readable(variable: Float | Int, number: float) -> Value:
-    """The value near `number` with no more digits than matter: a ten-thousandth of the range, or of itself."""
-    if variable.count is None:
-        scale = min(number, variable.high - variable.low) if variable.log else variable.high - variable.low
-        number = round(float(number), 4 - math.ceil(math.log10(scale)))
-    return variable.value(variable.snap(number))
-
-
-def _spread(variable: Float | Int, low: float, high: float, levels: int) -> list[Value]:
+def _spread(space: Space, variable: Float | Int, low: float, high: float, levels: int) -> list[Value]:
     numbers = (np.geomspace if variable.log else np.linspace)(low, high, levels)
-    return list(dict.fromkeys(readable(variable, number) for number in numbers))
+    return list(dict.fromkeys(space.rounded(variable, number) for number in numbers))
 
 
 def _all_values(variable: Variable) -> list[Value]:
@@ -60,7 +52,7 @@ def first_axes(space: Space, affordable: int) -> Axes:
     listed = {name: _all_values(variable) for name, variable in space.items() if is_listed(variable)}
     for levels in range(_MOST_LEVELS, 1, -1):
         axes = {
-            name: listed[name] if name in listed else _spread(variable, variable.low, variable.high, levels)  # type: ignore[union-attr, arg-type]
+            name: listed[name] if name in listed else _spread(space, variable, variable.low, variable.high, levels)  # type: ignore[union-attr, arg-type]
             for name, variable in space.items()
         }
         if _fits(space, axes, affordable):
@@ -92,7 +84,9 @@ def narrowed_axes(space: Space, axes: Axes, best: Params, affordable: int, split
                 stepless = type(variable)(variable.low, variable.high, log=variable.log)
                 below = max((value for value in values if value < centre), default=centre)
                 above = min((value for value in values if value > centre), default=centre)
-                both_sides = _spread(stepless, below, centre, parts + 1) + _spread(stepless, centre, above, parts + 1)
+                both_sides = _spread(space, stepless, below, centre, parts + 1) + _spread(
+                    space, stepless, centre, above, parts + 1
+                )
                 finer[name] = list(dict.fromkeys(both_sides))
         count = math.prod(map(len, finer.values()))
         if count <= min(affordable, MOST_CELLS):

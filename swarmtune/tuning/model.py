@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import threadpoolctl
+from scipy import sparse
 
 from swarmtune.arrays import Floats
+from swarmtune.errors import is_number
 from swarmtune.space import Params, Space
 from swarmtune.tuning.gp import GaussianProcess, Observations
 from swarmtune.tuning.scores import pooled_scores
-from swarmtune.variables import Choice
+from swarmtune.variables import Choice, Variable
 
 # Bounds the cost of a fit, whatever the size of the study.
 MOST_OBSERVATIONS = 400
@@ -33,7 +35,7 @@ def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
 
 
-def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, Floats]:
+def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, sparse.csr_array]:
     """Each candidate's mean score, its number of runs, and its share in each round."""
     runs = np.array([run for entry in evidence for run in entry.runs], dtype=float)
     counts = np.array([len(entry.runs) for entry in evidence])
@@ -41,9 +43,15 @@ def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Float
     scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
     scores /= np.abs(scores).max() or 1.0
     rounds = np.unique(runs[:, 1], return_inverse=True)[1]
-    shares = np.zeros((len(evidence), rounds.max() + 1))
-    np.add.at(shares, (owner, rounds), 1 / counts[owner])
+    shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
     return np.bincount(owner, scores) / counts, counts.astype(float), shares
+
+
+def _coordinate(variable: Variable, value: Any) -> float:
+    """Defaults may lie outside a range; the model takes them wherever its scale reaches."""
+    if isinstance(variable, Choice):
+        return variable.encode(value) if variable.contains(value) else np.nan
+    return variable.encode(value) if is_number(value) and (value > 0 or not variable.log) else np.nan
 
 
 class UnitCube:
@@ -58,10 +66,7 @@ class UnitCube:
 
     def encode(self, configurations: Sequence[Params]) -> Floats:
         coordinates = [
-            [
-                v.encode(params[name]) if name in params and v.contains(params[name]) else np.nan
-                for name, v in self.space.items()
-            ]
+            [_coordinate(variable, params[name]) if name in params else np.nan for name, variable in self.space.items()]
             for params in configurations
         ]
         return (np.array(coordinates) - self._low) / np.where(self._width > 0, self._width, 1.0)
@@ -115,7 +120,7 @@ class Surrogate:
             self.cube.features(self.points),
             _compress_bad_scores(means)[kept],
             counts.min() / counts[kept],
-            shares[kept],
+            (shares[kept] @ shares[kept].T).toarray(),
         )
         self.process = GaussianProcess(data, self.cube.parameter_of)
 

@@ -7,7 +7,11 @@ number of workers cannot change a study, and resuming one is replaying it.
 import math
 from typing import Any
 
+import numpy as np
+
 from swarmtune.errors import SwarmtuneError
+from swarmtune.tuning.explain import ablation_path, fitted_model, importance
+from swarmtune.tuning.model import Surrogate
 from swarmtune.tuning.races import Race, Stage, Track
 from swarmtune.tuning.search import Search, search_for
 from swarmtune.tuning.settings import Settings
@@ -70,16 +74,23 @@ class Plan:
 
     def _verdict(self, race: Race) -> Stage[dict[str, Any]]:
         settings, track, winner = self._settings, self.track, race.survivors[0]
+        model = fitted_model(settings.space, track.evidence(), settings.score)
+        path = self._ablation_path(winner, model)
         groups = {}
         for name, instances in settings.groups.items():
             repeats = settings.validation_repeats(len(instances))
-            if repeats:
-                rows = track.fresh_rows(instances, repeats)
-                scores = track.scored((yield from track.costs("validation", [*self._defaults, winner], rows)))
-                groups[name] = paired_gain(scores[:, 0], scores[:, 1], repeats, settings.score) | {
-                    "repeats": repeats,
-                    "rows": [rows[0].number, rows[-1].number],
-                }
+            if not repeats:
+                continue
+            # The steps in between run on the validation's rows, so that each is paired with the one before.
+            steps = [step["candidate"] for step in path] if settings.ablation and name == "tuning" else []
+            rows = track.fresh_rows(instances, repeats)
+            costs = yield from track.costs("validation", [*self._defaults, *steps[:-1], winner], rows)
+            ends, scores = track.scored(costs[:, [0, -1]]), track.scored(costs)
+            groups[name] = paired_gain(ends[:, 0], ends[:, 1], repeats, settings.score)
+            groups[name] |= {"repeats": repeats, "rows": [rows[0].number, rows[-1].number]}
+            for k, step in enumerate(path[: len(steps)]):
+                measured = paired_gain(scores[:, k], scores[:, k + 1], repeats, settings.score)
+                step |= {key: measured[key] for key in ("gain", "low", "high", "p_value")}
         first = groups.get("tuning")
         return {
             "winner": winner,
@@ -89,4 +100,22 @@ class Plan:
             "runs_saved": track.saved,
             "validation": groups,
             "improved": None if first is None else bool(first["gain"] > 0 and first["p_value"] < 1 - CONFIDENCE),
+            "importance": {} if model is None else importance(model),
+            "ablation": path,
         }
+
+    def _ablation_path(self, winner: int, model: Surrogate | None) -> list[dict[str, Any]]:
+        """Each step has its share of the whole gain as the model sees it."""
+        defaults, table = self._settings.defaults, self._table
+        if defaults is None:
+            return []
+        path = ablation_path(self._settings.space, defaults, table.candidates[winner], model)
+        shares: list[Any] = [None] * len(path)
+        if model is not None and path:
+            expected = model.predict(model.cube.encode([defaults, *(params for _, params in path)]))
+            if expected[0] > expected[-1]:
+                shares = (np.diff(expected) / (expected[-1] - expected[0])).round(4).tolist()
+        return [
+            {"parameter": name, "candidate": table.candidate(params), "expected_share": share}
+            for (name, params), share in zip(path, shares, strict=True)
+        ]

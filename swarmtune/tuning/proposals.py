@@ -11,7 +11,6 @@ from optuna.trial import Trial, TrialState
 from swarmtune.arrays import derived_seed
 from swarmtune.errors import SwarmtuneError
 from swarmtune.space import Params, Space
-from swarmtune.tuning.grid import readable
 from swarmtune.tuning.sampler import RUNS_ATTRIBUTE, BayesSampler
 from swarmtune.tuning.settings import Settings
 from swarmtune.variables import Choice, Int, Variable
@@ -77,7 +76,7 @@ class Proposer:
             variable = self._settings.space.active(name, params)
             if variable is not None:
                 value = _suggest_one(trial, name, variable)
-                params[name] = value if isinstance(variable, Choice) else readable(variable, value)
+                params[name] = value if isinstance(variable, Choice) else self._settings.space.rounded(variable, value)
         return params
 
     def _tell(self, trial: Trial, value: float | None, state: TrialState) -> None:

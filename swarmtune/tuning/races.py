@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
+from swarmtune.tuning.model import Evidence
 from swarmtune.tuning.race import survivors
 from swarmtune.tuning.scores import column_scores, scored
 from swarmtune.tuning.settings import Settings
@@ -37,9 +38,10 @@ class Track:
         self.leader: tuple[int, float] | None = None
         self._races = self._next_id = 0
         self._requested: set[tuple[int, int]] = set()
+        self._counted: dict[int, list[Row]] = {}
         self._span = (math.inf, -math.inf)
         self._order = np.arange(settings.tuning_count)
-        if settings.round_size % settings.tuning_count:
+        if settings.shuffle and settings.round_size % settings.tuning_count:
             np.random.default_rng(derived_seed("order", settings.seed)).shuffle(self._order)
 
     def _row(self, number: int, round_: int, instance: int) -> Row:
@@ -72,13 +74,26 @@ class Track:
                     self._requested.add((candidate, row.number))
                     runs.append(PlannedRun(self._next_id, phase, race, candidate, row))
                     self._next_id += 1
-        self.used += len(runs) if phase in COUNTED_PHASES else 0
+        if phase in COUNTED_PHASES:
+            self.used += len(runs)
+            for run in runs:
+                self._counted.setdefault(run.candidate, []).append(run.row)
         yield runs
         costs = np.array([[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows])
         successes = costs[np.isfinite(costs)]
         if successes.size:
             self._span = (min(self._span[0], successes.min()), max(self._span[1], successes.max()))
         return costs
+
+    def runs_of(self, candidate: int, rows: Sequence[Row]) -> Evidence:
+        costs = self.table.costs
+        return Evidence(
+            self.table.candidates[candidate], [(r.instance, r.round, costs[candidate, r.number]) for r in rows]
+        )
+
+    def evidence(self) -> list[Evidence]:
+        """Every candidate's runs in the search and the final races so far."""
+        return [self.runs_of(candidate, rows) for candidate, rows in self._counted.items()]
 
     def scored(self, costs: Floats) -> Floats:
         return scored(costs, self.settings.score, self._span if self._span[0] < math.inf else None)

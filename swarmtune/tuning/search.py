@@ -149,11 +149,8 @@ class SampledSearch:
         return table.proposals[self._batch]
 
     def _report(self, track: Track, race: Race) -> None:
-        table, first = track.table, len(self._evidence)
-        for candidate in race.scores:
-            rows = race.rows[: race.rows_run[candidate]]
-            runs = [(row.instance, row.round, table.costs[candidate, row.number]) for row in rows]
-            self._evidence.append((candidate, Evidence(table.candidates[candidate], runs)))
+        first = len(self._evidence)
+        self._evidence += [(c, track.runs_of(c, race.rows[:count])) for c, count in race.rows_run.items()]
         values = self._trial_values(track, first)
         for (_, evidence), value in zip(self._evidence[first:], values, strict=True):
             self._proposer.report(evidence.params, value, list(evidence.runs))  # type: ignore[arg-type]

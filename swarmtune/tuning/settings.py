@@ -42,6 +42,7 @@ class Settings:
     repeats: int | None
     stages: int
     round_size: int
+    shuffle: bool
     deterministic: bool
     validation_runs: int | None
     ablation: bool
@@ -151,6 +152,7 @@ def checked_settings(
     repeats: int | None = None,
     stages: int = 2,
     round_size: int | None = None,
+    shuffle: bool = True,
     deterministic: bool = False,
     validation_runs: int | None = None,
     ablation: bool = False,
@@ -188,6 +190,7 @@ def checked_settings(
         repeats=None if repeats is None else whole_number("repeats", repeats, 1),
         stages=whole_number("stages", stages, 1, 2),
         round_size=whole_number("round_size", round_size, 1, len(tuning) if deterministic else math.inf),
+        shuffle=bool(shuffle),
         deterministic=bool(deterministic),
         validation_runs=None if validation_runs is None else whole_number("validation_runs", validation_runs, 0),
         ablation=bool(ablation),

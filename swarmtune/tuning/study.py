@@ -31,6 +31,7 @@ _RUN_COLUMNS = (
     "seconds",
     "error",
 )
+_ABLATION_COLUMNS = ("parameter", "before", "after", "expected_share", "gain", "low", "high", "p_value")
 _NUMERIC = np.dtype([("candidate", "i8"), ("row", "i8"), ("round", "i8"), ("instance", "i8"), ("cost", "f8")])
 
 
@@ -90,6 +91,32 @@ class Study:
         """For "tuning" and "held_out" instances: gain, low, high (its 95% interval), p_value, pairs, wins, losses."""
         groups = self._verdict.get("validation", {})
         return {name: {key: value for key, value in group.items() if key != "rows"} for name, group in groups.items()}
+
+    @property
+    def importance(self) -> dict[str, float]:
+        """Each parameter's share of the score's variation over the whole space, by the surrogate model."""
+        return dict(self._verdict.get("importance", {}))
+
+    def _ablation_steps(self) -> list[dict[str, Any]]:
+        steps, before = [], self.settings["defaults"]
+        for step in self._verdict.get("ablation", ()):
+            name, after = step["parameter"], self._candidates[step["candidate"]]
+            measured = {key: step.get(key) for key in _ABLATION_COLUMNS[3:]}
+            steps.append({"parameter": name, "before": before.get(name), "after": after.get(name), **measured})
+            before = after
+        return steps
+
+    @property
+    def ablation(self) -> "pd.DataFrame":
+        """The path from the defaults to the winner, one change at a time.
+
+        `expected_share` is the change's share of the whole gain by the surrogate model. If the steps were run,
+        `gain` is the measured gain over the step before, with its 95% interval and p-value.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(self._ablation_steps(), columns=list(_ABLATION_COLUMNS), dtype=object)
+        return frame.astype(dict.fromkeys(_ABLATION_COLUMNS[3:], float))
 
     @functools.cached_property
     def _space(self) -> Space:
@@ -191,6 +218,8 @@ class Study:
             "improved": self.improved,
             "validation": self.validation,
             "tied": self.tied,
+            "importance": self.importance,
+            "ablation": self._ablation_steps(),
             "runs": len(self._counted),
             "failed_runs": int(np.isnan(self._counted["cost"]).sum()),
             "runs_saved": self._verdict.get("runs_saved"),

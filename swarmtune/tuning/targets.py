@@ -10,7 +10,8 @@ from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
-from swarmtune.space import Params, Space
+from swarmtune.space import Params, Space, as_space
+from swarmtune.tuning.settings import instance_names
 from swarmtune.tuning.study import plain_params
 from swarmtune.variables import Choice, Float, Int, Variable
 
@@ -21,7 +22,12 @@ class Target:
     space: Mapping[str, Variable]
     options: dict[str, Any] = field(default_factory=dict)  # for the Tuner, unless the caller says otherwise
     releases_gil: bool = False
-    takes_ids: bool = False  # the function also gets the candidate's number and the instance's position
+    workers: int | None = None  # the command line's default, if that is not all cores
+
+    def fingerprint(self) -> Any:
+        """Equal for equal targets, as JSON data."""
+        named = {key: instance_names(self.options.get(key) or ()) for key in ("instances", "held_out")}
+        return [as_space(self.space).describe(), self.options | named]
 
 
 @dataclass(frozen=True)
@@ -122,7 +128,7 @@ def algorithm_target(
     }
     if are_built_in:  # few and unlike each other, so a round takes them all
         count = len(selection.problems)
-        options |= {"round_size": count if count >= 5 else None, "validation_runs": 30}
+        options |= {"round_size": count if count >= 5 else None, "validation_runs": 30, "ablation": True}
     return Target(
         _AlgorithmRun(algos[0], selection.budget, shift),
         _AlgorithmSpace(variables, algos[0], selection),

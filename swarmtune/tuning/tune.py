@@ -3,16 +3,20 @@
 import contextlib
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
+from swarmtune.execution.command import build_command
 from swarmtune.execution.jobs import SECONDS_PER_COMMIT, Chunked, JobRunner, Outcome
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
+from swarmtune.files import PathLike
 from swarmtune.problems.selection import select
+from swarmtune.reading.space_file import read_space_file
+from swarmtune.tuning.program import CommandTarget, ProgramTarget
 from swarmtune.tuning.study import Study
 from swarmtune.tuning.targets import Target, algorithm_target
 from swarmtune.tuning.tuner import Tuner
@@ -21,15 +25,12 @@ _MOST_OPENING_FAILURES = 30
 _PROBLEM_OPTIONS = ("suite", "problems", "held_out", "dim", "bounds", "budget")
 
 
-def as_target(target: Any, space: Any, options: dict[str, Any]) -> Target:
+def algorithm_or_function(target: Any, space: Any, options: dict[str, Any]) -> Target:
     """Takes the options that describe the target out of `options`."""
-    if isinstance(target, Target):
-        return target
     if callable(target):
         if space is None:
             raise SwarmtuneError("tuning a function needs a space: tune(target, space, instances=[...]).")
-        name = getattr(target, "__name__", type(target).__name__)
-        return Target(target, space, {"target": {"function": name}})
+        return Target(target, space, {"target": {"function": getattr(target, "__name__", type(target).__name__)}})
     if not isinstance(target, str | Sequence):
         raise SwarmtuneError(f"the target is an algorithm's name or a function, got {target!r:.80}.")
     if "instances" in options:
@@ -38,8 +39,26 @@ def as_target(target: Any, space: Any, options: dict[str, Any]) -> Target:
     return algorithm_target(target, {} if space is None else space, selection, bool(options.pop("shift", True)))
 
 
+def command_target(
+    argv: Sequence[str], space_file: PathLike, instances: list[str] | None, held_out: list[str] | None, **calling: Any
+) -> Target:
+    space, defaults = read_space_file(space_file)
+    for name in {"instance", "seed"} & set(space):
+        raise SwarmtuneError(f"a parameter cannot be named {name!r}: the tuner fills in that placeholder.")
+    command = build_command(argv, space, ["instance", "seed"], **calling)
+    if bool(instances) != ("instance" in command.used) and not (instances and command.uses_stdin):
+        raise SwarmtuneError("--instance and the placeholder {instance} go together.")
+    options = {
+        "instances": instances,
+        "held_out": held_out or (),
+        "defaults": defaults,
+        "target": {"program": command.describe()},
+    }
+    return Target(CommandTarget(command), space, options, releases_gil=True)
+
+
 def run_study(
-    target: str | Sequence[str] | Callable[..., Any] | Target,
+    target: Any,
     space: Mapping[str, Any] | None = None,
     *,
     workers: Workers = None,
@@ -47,20 +66,22 @@ def run_study(
     progress: bool | None = None,
     **options: Any,
 ) -> Study:
-    resolved = as_target(target, space, options)
-    if workers is None and executor is None and not resolved.releases_gil:
+    if not isinstance(target, Target):
+        target = algorithm_or_function(target, space, options)
+    if workers is None and executor is None and not target.releases_gil:
         workers = 1  # other processes would not see the function's side effects; the caller must ask for that
     given = {key: value for key, value in options.items() if value is not None}
+    is_program = isinstance(target.function, ProgramTarget)
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(
-            open_pool(Chunked(resolved.function), workers, executor, threads=resolved.releases_gil)
-        )
-        tuner = stack.enter_context(Tuner(resolved.space, **resolved.options | given))
+        pool = stack.enter_context(open_pool(Chunked(target.function), workers, executor, threads=target.releases_gil))
+        tuner = stack.enter_context(Tuner(target.space, **target.options | given))
+        if is_program:
+            stack.callback(target.function.runner.supervisor.stop)
         try:
             if not tuner.done:
                 done, total, _ = tuner._progress()
                 bar = stack.enter_context(progress_bar(total, "runs", progress, done))
-                _Feeder(tuner, JobRunner(pool), bar, resolved.takes_ids).finish()
+                _Feeder(tuner, JobRunner(pool), bar, takes_ids=is_program).finish()
         except KeyboardInterrupt as interrupt:
             tuner.close()
             interrupt.study = tuner.result  # type: ignore[attr-defined]

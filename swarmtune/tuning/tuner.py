@@ -73,6 +73,7 @@ class Tuner:
     score: "rank" (which no instance's scale affects), "mean" or "log-error".
     race, test, alpha: whether candidates are dropped, and by "friedman", "t" or "wilcoxon" at what level.
     repeats: the most rounds per candidate in the search. round_size: the runs in a round.
+    shuffle: whether instances that do not all fit one round are taken in a random order.
     deterministic: the cost does not depend on the seed, so no instance counts twice in a test.
     ablation: also run the configurations between the defaults and the winner, outside `runs`.
     """

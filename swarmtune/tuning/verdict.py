@@ -6,7 +6,7 @@ from typing import Any
 from swarmtune.space import Params
 from swarmtune.tuning.validation import CONFIDENCE
 
-_MOST_TIED_SHOWN = 5
+_MOST_SHOWN = 5
 _UNITS = {
     "log-error": "in mean log10 error",
     "mean": "in mean cost",
@@ -47,6 +47,14 @@ def gain_line(name: str, group: Mapping[str, Any], score: str) -> str:
     )
 
 
+def step_line(step: Mapping[str, Any]) -> str:
+    change = f"{step['parameter']} {step['before']} -> {step['after']}"
+    if step["low"] is not None:
+        return f"{change}: gain {step['gain']:.3g} (95% CI {step['low']:.3g} to {step['high']:.3g})"
+    share = step["expected_share"]
+    return change if share is None else f"{change}: {share:.0%} of the gain, by the model's estimate"
+
+
 def usage_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     """A line of Python that uses the winner."""
     if "algo" not in settings:
@@ -77,9 +85,14 @@ def verdict_lines(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> li
     tied = summary["tied"]
     if tied:
         lines.append(f"Could not be told apart from the winner ({len(tied)}):")
-        lines += [f"  {shown(params)}" for params in tied[:_MOST_TIED_SHOWN]]
-        lines += [f"  and {len(tied) - _MOST_TIED_SHOWN} more"] * (len(tied) > _MOST_TIED_SHOWN)
+        lines += [f"  {shown(params)}" for params in tied[:_MOST_SHOWN]]
+        lines += [f"  and {len(tied) - _MOST_SHOWN} more"] * (len(tied) > _MOST_SHOWN)
     elif summary["finished"]:
         lines.append("Every other finalist could be told apart from the winner.")
+    if summary["improved"]:
+        lines += ["From the defaults to the winner:", *(f"  {step_line(step)}" for step in summary["ablation"])]
+    if len(summary["importance"]) > 1:
+        shares = list(summary["importance"].items())[:_MOST_SHOWN]
+        lines.append(f"Importance: {', '.join(f'{name} {share:.0%}' for name, share in shares)}")
     lines.append(runs_line(summary, settings))
     return [*lines, "", usage_line(summary, settings)] if summary["finished"] else lines

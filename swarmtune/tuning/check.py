@@ -1,0 +1,51 @@
+"""`tune --check`: one run, with what was called and what was read."""
+
+import shlex
+import time
+from typing import Any
+
+import numpy as np
+
+from swarmtune.errors import SwarmtuneError
+from swarmtune.space import Params
+from swarmtune.tuning.program import ProgramTarget
+from swarmtune.tuning.settings import Settings, checked_settings, instance_names
+from swarmtune.tuning.targets import Target
+
+_SEED, _TRIES = 1234567, 1000
+
+
+def _some_configuration(settings: Settings) -> Params:
+    if settings.defaults is not None:
+        return settings.defaults
+    space = settings.space
+    for numbers in space.decode(np.random.default_rng(0).uniform(*space.box.T, size=(_TRIES, len(space)))):
+        params = space.named(numbers)
+        params = {
+            k: v if hasattr(space[k], "choices") else space.rounded(space.active(k, params), v)
+            for k, v in params.items()
+        }  # type: ignore[arg-type]
+        if space.allows(params):
+            return params
+    raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")
+
+
+def check_run(target: Target) -> dict[str, Any]:
+    """Runs the defaults, or some allowed configuration, on the first instance."""
+    options = {key: value for key, value in target.options.items() if value is not None and key not in ("runs", "seed")}
+    settings = checked_settings(target.space, seed=0, **options)
+    params, instance, function = _some_configuration(settings), settings.instances[0], target.function
+    report: dict[str, Any] = {"params": params, "instance": instance_names([instance])[0], "seed": _SEED}
+    started = time.perf_counter()
+    if isinstance(function, ProgramTarget):
+        argv, files, stdin = function.invocation(params, instance, _SEED, 0, 0)
+        report |= {"command": shlex.join(argv), "folder": str(function.runner.cwd or "a temporary one"), "stdin": stdin}
+        output: list[str] = []
+        cost = function.runner.run("check", argv, files, stdin, output)[0]
+        report["output"] = "\n".join(output)
+    else:
+        try:
+            cost = function(params, instance, _SEED)
+        except Exception as error:
+            raise SwarmtuneError(f"the run failed with {type(error).__name__}: {error}") from error
+    return report | {"cost": cost, "seconds": round(time.perf_counter() - started, 3)}

@@ -1,0 +1,60 @@
+"""Which parameters mattered: importance over the whole space, and the path from the defaults to the winner."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from swarmtune.space import Params, Space
+from swarmtune.tuning.model import Evidence, Surrogate, one_blas_thread
+
+_FEWEST_CANDIDATES = 4
+_SAMPLES = 1000
+
+
+def fitted_model(space: Space, evidence: Sequence[Evidence], score: str) -> Surrogate | None:
+    if len(evidence) < _FEWEST_CANDIDATES:
+        return None
+    with one_blas_thread():
+        return Surrogate(space, evidence, score)
+
+
+def importance(model: Surrogate) -> dict[str, float]:
+    """Each parameter's total effect on the model (Sobol's index, by Jansen's estimator), as shares of their sum."""
+    cube, generator = model.cube, np.random.default_rng(0)
+    base, other = generator.random((2, _SAMPLES, len(cube.space)))
+    effects = {}
+    with one_blas_thread():
+        before = model.predict(cube.settle(base))
+        for d, (name, variable) in enumerate(cube.space.items()):
+            if variable.count != 1:
+                redrawn = np.where(np.arange(len(cube.space)) == d, other, base)
+                effects[name] = float(np.mean((model.predict(cube.settle(redrawn)) - before) ** 2))
+    total = sum(effects.values()) or 1.0
+    return {name: effect / total for name, effect in sorted(effects.items(), key=lambda item: -item[1])}
+
+
+def _changed(space: Space, current: Params, winner: Params, name: str) -> Params | None:
+    """`current` with one value from the winner. Parameters that this switches on take the winner's values."""
+    params: Params = {}
+    for key in space:
+        variable = space.active(key, params)
+        if variable is not None:
+            source = winner if key == name or key not in current else current
+            if key not in source or (variable is not space[key] and not variable.contains(source[key])):
+                return None
+            params[key] = source[key]
+    return params if space.allows(params) else None
+
+
+def ablation_path(space: Space, defaults: Params, winner: Params, model: Surrogate | None) -> list[tuple[str, Params]]:
+    """One change at a time, each the one that the model expects most from. Gives (what changed, the result)."""
+    path, current = [], defaults
+    while current != winner:
+        differing = [name for name in current if name in winner and current[name] != winner[name]]
+        steps = [(name, params) for name in differing if (params := _changed(space, current, winner, name)) is not None]
+        if not steps:  # no single change is allowed, so the rest change together
+            steps = [(", ".join(differing), winner)]
+        expected = [0.0] if model is None else model.predict(model.cube.encode([params for _, params in steps]))
+        name, current = steps[int(np.argmin(expected))]
+        path.append((name, current))
+    return path

@@ -1,0 +1,1 @@
+"""Reading irace's scenario files and calling its target runners."""

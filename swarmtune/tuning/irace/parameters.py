@@ -1,0 +1,234 @@
+"""irace's parameters.txt, and its files of forbidden and of initial configurations."""
+
+import dataclasses
+import graphlib
+import itertools
+import math
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from swarmtune.errors import SwarmtuneError, is_number, located, unknown, whole_number
+from swarmtune.reading.numbers import plain_number
+from swarmtune.reading.text import check_guess, read_text
+from swarmtune.space import Params, Space
+from swarmtune.tuning.irace.expressions import QUOTED, Expression, parse, unquoted, without_comment
+from swarmtune.variables import Choice, Float, Int, Value, Variable
+
+_LINE = re.compile(
+    rf"(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[a-z]+(?:\s*,\s*log)?)\s*"
+    rf"\((?P<domain>(?:{QUOTED}|[^()\"'])*)\)\s*(?:\|(?P<condition>.+))?"
+)
+_TYPES = ("r", "i", "c", "o", "r,log", "i,log")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    switch: str
+    variable: Variable  # with dependent bounds, the widest that it can be
+    condition: Expression | None
+    bounds: tuple[Expression, ...] = ()  # only if they depend on other parameters
+
+    @property
+    def parents(self) -> set[str]:
+        return {name for expression in (self.condition, *self.bounds) if expression for name in expression.names}
+
+
+class IraceSpace(Space):
+    """`parameters` is in the file's order, which is that of the command line."""
+
+    def __init__(self, parameters: Mapping[str, Parameter], forbidden: Sequence[Expression], digits: int) -> None:
+        super().__init__({name: parameters[name].variable for name in _parents_first(parameters)})
+        self.parameters, self.forbidden, self.digits = parameters, forbidden, digits
+
+    @property
+    def is_conditional(self) -> bool:
+        return any(parameter.parents for parameter in self.parameters.values())
+
+    def _bounds(self, name: str, values: Params) -> list[Any]:
+        return [bound(values) for bound in self.parameters[name].bounds]
+
+    def active(self, name: str, earlier: Params) -> Variable | None:
+        parameter, variable, bounds = self.parameters[name], self[name], self._bounds(name, earlier)
+        if (parameter.condition is not None and not parameter.condition(earlier)) or None in bounds:
+            return None
+        if not bounds or isinstance(variable, Choice):
+            return variable
+        low, high = np.clip(bounds, variable.low, variable.high).tolist()
+        low, high = (math.ceil(low), math.floor(high)) if isinstance(variable, Int) else (low, high)
+        return dataclasses.replace(variable, low=low, high=max(low, high))  # `allows` rejects an empty range
+
+    def allows(self, params: Params) -> bool:
+        for name, value in params.items():
+            bounds = self._bounds(name, params)
+            if bounds and not bounds[0] <= value <= bounds[1]:
+                return False
+        return not any(rule(params) for rule in self.forbidden)
+
+    def rounded(self, variable: Float | Int, number: float) -> Value:
+        scale = 10**self.digits
+        inside = math.ceil(variable.low * scale - 1e-6) / scale, math.floor(variable.high * scale + 1e-6) / scale
+        return variable.value(round(float(np.clip(super().rounded(variable, number), *inside)), self.digits))
+
+    def arguments(self, params: Params) -> list[str]:
+        """Each switch is joined directly to its value, and the result is split into words as a shell would."""
+        words = []
+        for name, parameter in self.parameters.items():
+            if name in params:
+                value = params[name]
+                text = np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
+                words += split_words(parameter.switch + text)
+        return words
+
+    def describe_rules(self) -> dict[str, Any]:
+        rules = {
+            name: [p.switch, p.condition and p.condition.source, *(bound.source for bound in p.bounds)]
+            for name, p in self.parameters.items()
+        }
+        return {"parameters": rules, "forbidden": [rule.source for rule in self.forbidden], "digits": self.digits}
+
+
+def split_words(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise SwarmtuneError(f"cannot split {text!r} into arguments: {error}.") from None
+
+
+def _parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
+    graph: dict[str, list[str]] = {name: sorted(parameter.parents) for name, parameter in parameters.items()}
+    try:
+        return list(graphlib.TopologicalSorter(graph).static_order())
+    except graphlib.CycleError as error:
+        raise SwarmtuneError(
+            f"these parameters depend on each other in a circle: {', '.join(error.args[1])}."
+        ) from None
+
+
+def numbered_lines(path: Path) -> Iterator[tuple[str, str]]:
+    """Each line that is not blank or a comment, after its place in the file."""
+    text = read_text(path)
+    for number, line in enumerate(text.content.split("\n"), 1):
+        if content := without_comment(line):
+            check_guess(text, content)
+            yield f"{path}, line {number}", content
+
+
+def _parameter(line: str) -> tuple[str, Parameter]:
+    found = _LINE.fullmatch(line)
+    if found is None:
+        raise SwarmtuneError('expected name "switch" type (domain), and perhaps | condition.')
+    kind = re.sub(r"\s", "", found["type"])
+    if kind not in _TYPES:
+        raise unknown("type", kind, _TYPES)
+    entries = [unquoted(entry.strip()) for entry in re.findall(rf"(?:{QUOTED}|[^,])+", found["domain"])]
+    condition = parse(found["condition"].strip()) if found["condition"] else None
+    if kind in ("c", "o"):
+        Choice(entries).check()
+        return found["name"], Parameter(unquoted(found["switch"]), Choice(entries), condition)
+    if len(entries) != 2:
+        raise SwarmtuneError(f"a numeric domain is (lower, upper), got ({found['domain']}).")
+    variable = (Int if kind.startswith("i") else Float)(1, 1, log=kind.endswith("log"))
+    return found["name"], Parameter(unquoted(found["switch"]), variable, condition, tuple(map(parse, entries)))
+
+
+def _with_widest_bounds(parameter: Parameter, known: Mapping[str, Parameter]) -> Parameter:
+    """Bounds are taken to be monotonic in each parameter, so their extremes lie at the corners."""
+    if not parameter.bounds:
+        return parameter
+    names = sorted(parameter.bounds[0].names | parameter.bounds[1].names)
+    ends = [v.choices if isinstance(v, Choice) else (v.low, v.high) for v in (known[name].variable for name in names)]
+    corners = [dict(zip(names, corner, strict=True)) for corner in itertools.islice(itertools.product(*ends), 4096)]
+    lows, highs = ([value for value in map(bound, corners) if is_number(value)] for bound in parameter.bounds)
+    if not (lows and highs):
+        raise SwarmtuneError("the bounds are not numbers.")
+    low, high = min(lows), max(highs)
+    if names and isinstance(parameter.variable, Int):
+        low, high = math.ceil(low), math.floor(high)
+    variable = dataclasses.replace(parameter.variable, low=low, high=high)  # type: ignore[call-arg]
+    variable.check()
+    return dataclasses.replace(parameter, variable=variable, bounds=parameter.bounds if names else ())
+
+
+def read_parameters(path: Path, forbidden_file: Path | None, digits: int) -> IraceSpace:
+    parameters: dict[str, Parameter] = {}
+    places: dict[str, str] = {}
+    rules = [] if forbidden_file is None else list(numbered_lines(forbidden_file))
+    section = ""
+    for place, line in numbered_lines(path):
+        with located(place):
+            if line in ("[forbidden]", "[global]"):
+                section = line
+            elif section == "[forbidden]":
+                rules.append((place, line))
+            elif section == "[global]":
+                option, _, value = (part.strip() for part in line.partition("="))
+                if option != "digits":
+                    raise unknown("global option", option, ["digits"])
+                digits = whole_number("digits", plain_number(value), 0, 15)
+            else:
+                name, parameter = _parameter(line)
+                if name in parameters:
+                    raise SwarmtuneError(f"the parameter {name} is declared twice.")
+                parameters[name], places[name] = parameter, place
+    forbidden = []
+    for place, line in rules:
+        with located(place):
+            forbidden.append(parse(line))
+            _check_names(forbidden[-1].names, parameters)
+    for name, parameter in parameters.items():
+        with located(places[name]):
+            _check_names(parameter.parents, parameters)
+    with located(str(path)):
+        order = _parents_first(parameters)
+    for name in order:
+        with located(places[name]):
+            parameters[name] = _with_widest_bounds(parameters[name], parameters)
+    with located(str(path)):
+        return IraceSpace(parameters, forbidden, digits)
+
+
+def _check_names(names: frozenset[str] | set[str], parameters: Mapping[str, Parameter]) -> None:
+    for name in sorted(names - set(parameters)):
+        raise unknown("parameter", name, parameters)
+
+
+def _configuration(cells: Mapping[str, str], space: IraceSpace) -> Params:
+    params: Params = {}
+    for name in space:
+        variable, cell = space.active(name, params), cells.get(name, "NA")
+        if variable is None:
+            continue
+        if cell in ("NA", "<NA>") and not (isinstance(variable, Choice) and variable.count == 1):
+            raise SwarmtuneError(f"{name} is active but has no value.")
+        value: Any = plain_number(cell)
+        if isinstance(variable, Choice):
+            value = variable.choices[0] if cell in ("NA", "<NA>") else cell
+        if not variable.contains(value):
+            raise SwarmtuneError(f"{name} = {cell} is outside its domain.")
+        params[name] = value if isinstance(variable, Choice) else variable.value(value)
+    if not space.allows(params):
+        raise SwarmtuneError("this configuration is forbidden.")
+    return params
+
+
+def read_configurations(path: Path, space: IraceSpace) -> list[Params]:
+    """A table with a header of parameter names, and NA where one is inactive."""
+    header: list[str] = []
+    configurations = []
+    for place, line in numbered_lines(path):
+        with located(place):
+            cells = split_words(line)
+            if not header:
+                header = cells
+                _check_names(set(header), space.parameters)
+            elif len(cells) - len(header) in (0, 1):  # R may write a row's name first
+                configurations.append(_configuration(dict(zip(header, cells[-len(header) :], strict=True)), space))
+            else:
+                raise SwarmtuneError(f"expected {len(header)} values, got {len(cells)}.")
+    return configurations
