@@ -37,7 +37,8 @@ def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    # The first test spares the usual cases the slow one for an abstract class.
+    return type(value) in (int, float) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
 
 
 def _span(low: float, high: float) -> str:

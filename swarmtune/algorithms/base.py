@@ -63,6 +63,7 @@ class SwarmParams:
     start_speed: ClassVar[float] = 1.0
 
     @classmethod
+    @functools.cache
     def declared(cls) -> dict[str, dataclasses.Field[Any]]:
         return {field.name: field for field in dataclasses.fields(cls)}
 

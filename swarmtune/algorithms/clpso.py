@@ -4,6 +4,7 @@ Each dimension of a particle follows the pbest of its own exemplar. The exemplar
 particle has not improved for m evaluations.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -49,12 +50,12 @@ def usual_swarm_size(dim: int) -> int:
     return min(40, max(10, (3 * dim - 10) // 2))
 
 
-def learning_probabilities(count: int, preset: str = "paper") -> Floats:
+@functools.lru_cache(maxsize=128)
+def learning_probabilities(count: int, preset: str = "paper") -> tuple[float, ...]:
     """Pc of each particle: eq. 10, or the released code's curve."""
     t = np.arange(count) / (count - 1)
-    if preset == "code":
-        return 0.5 * np.expm1(5 * t) / np.expm1(5)
-    return 0.05 + 0.45 * np.expm1(10 * t) / np.expm1(10)
+    curve = 0.5 * np.expm1(5 * t) / np.expm1(5) if preset == "code" else 0.05 + 0.45 * np.expm1(10 * t) / np.expm1(10)
+    return tuple(curve.tolist())
 
 
 class Learning(NamedTuple):
@@ -77,7 +78,7 @@ def start_learning(params: LearningParams, swarm: Swarm, budget: int, preset: st
     return Learning(
         exemplars=np.zeros((count, dim), np.int64),
         stalls=np.full(count, params.m, np.int64),  # so that the first move draws exemplars
-        pc=np.tile(learning_probabilities(params.swarm_size, preset), count // params.swarm_size),
+        pc=np.array(learning_probabilities(params.swarm_size, preset) * (count // params.swarm_size)),
         inertia=inertia_schedule(params, swarm, budget),
         c=params.c,
         m=params.m,

@@ -51,7 +51,7 @@ def start(params: Params, swarm: Swarm, budget: int) -> State:
     return State(
         swarm=swarm,
         exemplars=np.zeros(dim, np.int64),
-        pc=clpso.learning_probabilities(count),
+        pc=np.array(clpso.learning_probabilities(count)),
         improved=np.ones(count),
         growth=np.zeros(count),
         w=np.ones(1),

@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
+from swarmtune.errors import SwarmtuneError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so reference counting (_nrt) would be pure overhead in their inner loops.
@@ -46,6 +48,8 @@ def _source_digest() -> str:
 def _compile_cached(function: Callable[..., Any], label: str, build: Callable[[bool], Any]) -> Any:
     # Numba names its cache files after the function and watches only that function's own file.
     # With the digest in the name, a change to any kernel leaves the old code unused.
+    if numba.config.DISABLE_JIT:
+        raise SwarmtuneError("swarmtune's kernels cannot run uncompiled: unset NUMBA_DISABLE_JIT.")
     function.__qualname__ = f"{function.__name__}_{label}_{_source_digest()}".replace("-", "_")
     with _COMPILING:
         # No writable folder, a full disk or a damaged cache file: each costs only compile time.

@@ -260,6 +260,11 @@ class Optimizer:
         self._run_compiled(objectives[0], 1)
 
     @property
+    def _best_value(self) -> float:
+        """`result.fun` of a finished run, for callers that do millions of short ones."""
+        return float(self._ledger.tally[0]["best_value"])
+
+    @property
     def result(self) -> "Result":
         """The best of everything told so far."""
         from swarmtune.core.result import Result

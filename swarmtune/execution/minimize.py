@@ -16,7 +16,7 @@ from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.steps import Evaluation, Steps, compiled_steps, inline_steps, pooled_steps
 from swarmtune.files import PathLike
-from swarmtune.problems.native import is_compiled
+from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.store import refuse_changes
 
@@ -66,12 +66,20 @@ def minimize(
     opt = _new_or_resumed(checkpoint, algo, bounds, budget=budget, seed=seed, **options)
     if isinstance(f, Problem) and f.dim != opt.dim:
         raise SwarmtuneError(f"{f.name} has {f.dim} variables, but the bounds have {opt.dim}.")
-    evaluation = Evaluation(f, constraints, vectorized, tolerant)
+    if opt.space is not None and (isinstance(f, Problem) or is_c_function(f)):
+        raise SwarmtuneError("a built-in problem or a C function takes vectors, so give it plain bounds, not a Space.")
     with contextlib.ExitStack() as stack:
         is_local = executor is None and not hasattr(workers, "submit")
-        if is_compiled(f) and not vectorized and constraints is None and opt.space is None and is_local:
-            steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers))
+        if (
+            is_compiled(f)
+            and (isinstance(f, Problem) or not vectorized)
+            and constraints is None
+            and opt.space is None
+            and is_local
+        ):
+            steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers), tolerant)
         else:
+            evaluation = Evaluation(python_callable(f, opt.dim), constraints, vectorized, tolerant)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))

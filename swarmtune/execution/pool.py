@@ -34,26 +34,36 @@ def _unpack(packed: bytes) -> Any:
     return cloudpickle.loads(packed)
 
 
-class _Portable:
-    """A function that any executor can send, lambdas and notebook functions included. It is packed once."""
+def _packed(content: Any) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(content))
+    except Exception as error:
+        raise SwarmtuneError(
+            f"the work cannot be sent to worker processes ({error}). Use one worker, or a ThreadPoolExecutor."
+        ) from error
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self._function(*arguments)
+class _Call:
+    """A call that any executor can send, lambdas and notebook functions included. Threads never pack it."""
 
-    @functools.cached_property
-    def packed(self) -> bytes:
-        try:
-            return bytes(cloudpickle.dumps(self._function))
-        except Exception as error:
-            raise SwarmtuneError(
-                f"the function cannot be sent to worker processes ({error}). Use one worker, or a ThreadPoolExecutor."
-            ) from error
+    def __init__(
+        self, function: Callable[..., Any], arguments: tuple[Any, ...], pack_function: Callable[[], bytes]
+    ) -> None:
+        self._function, self._arguments, self._pack_function = function, arguments, pack_function
+
+    def __call__(self) -> Any:
+        return self._function(*self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack, (self.packed,)
+        return functools.partial, (_call_packed, self._pack_function(), _packed(self._arguments))
+
+
+def _call_packed(function: bytes, arguments: bytes) -> Any:
+    return _unpack(function)(*cloudpickle.loads(arguments))
+
+
+def _carry_out(call: Callable[[], Any]) -> Any:
+    return call()
 
 
 @dataclass(frozen=True)
@@ -66,7 +76,11 @@ class Pool:
     is_remote: bool = False
 
     def submit(self, *arguments: Any) -> Future[Any]:
-        return self.executor.submit(self.function, *arguments)
+        return self.executor.submit(_carry_out, _Call(self.function, arguments, lambda: self.packed_function))
+
+    @functools.cached_property
+    def packed_function(self) -> bytes:
+        return _packed(self.function)
 
     @property
     def is_inline(self) -> bool:
@@ -116,11 +130,10 @@ def open_pool(
         # Unlike the standard pool, loky's needs neither fork nor a __main__ guard in the caller's script.
         import loky
 
-        portable = _Portable(function)
-        portable.packed  # noqa: B018 (fails here, with its reason, and not in a worker)
+        _packed(function)  # fails here, with its reason, and not in the pool's own thread
         process_pool = loky.ProcessPoolExecutor(count, initializer=_follow_parent, initargs=(os.getpid(),))
         try:
-            yield Pool(process_pool, portable, lambda: count)
+            yield Pool(process_pool, function, lambda: count)
         except BaseException as error:
             process_pool.shutdown(kill_workers=True)
             if isinstance(error, loky.BrokenProcessPool):
@@ -136,7 +149,7 @@ def _borrowed_pool(function: Callable[..., Any], executor: Any, workers: int | N
     if client is not None:
         # Not pure: Dask would otherwise hash every task, and merge those with equal arguments.
         remote = client.get_executor(pure=False) if client is executor else executor
-        return Pool(remote, _Portable(function), functools.partial(thread_count, client), is_remote=True)
+        return Pool(remote, function, functools.partial(thread_count, client), is_remote=True)
     # The Executor interface has no size; the standard ones, loky's and mpi4py's all keep it under this name.
     count = worker_count(getattr(executor, "_max_workers", None) if workers is None else workers)
-    return Pool(executor, _Portable(function), lambda: count)
+    return Pool(executor, function, lambda: count)

@@ -15,12 +15,12 @@ from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
 
 
-def objective_of(problem: AnyProblem) -> Any:
-    return problem if isinstance(problem, Problem) else problem.function
+def _runs_compiled(problem: AnyProblem) -> bool:
+    return isinstance(problem, Problem) or (is_compiled(problem.function) and not problem.vectorized)
 
 
 def are_compiled(selection: Selection) -> bool:
-    return all(is_compiled(objective_of(problem)) for problem in selection.everything)
+    return all(map(_runs_compiled, selection.everything))
 
 
 def protocol_params(algo: str, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
@@ -50,8 +50,8 @@ def run_algorithm(
     opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, start_bounds=problem.start_bounds, **params)
     if threshold is not None and problem.optimum is not None:
         opt._watch_for(problem.optimum + threshold)
-    f = objective_of(problem)
-    if is_compiled(f):
+    f = problem if isinstance(problem, Problem) else problem.function
+    if _runs_compiled(problem):
         steps = compiled_steps(opt, f)
     else:
         steps = inline_steps(opt, Evaluation(f, vectorized=getattr(problem, "vectorized", False)))

@@ -12,28 +12,38 @@ import numpy as np
 from swarmtune.core.batch import Batch
 from swarmtune.core.optimizer import Optimizer
 from swarmtune.execution.pool import Pool
-from swarmtune.problems.native import compiled_objective
+from swarmtune.problems.native import compiled_objective, raise_caught_exception
+from swarmtune.problems.problem import Problem
 
 Steps = Generator[None, None, None]
 
-# Evaluations times variables between returns from the compiled loop, which is where Ctrl-C is noticed.
-_WORK_PER_PAUSE = 2_000_000
+# The compiled loop comes back this often, which is when Ctrl-C is noticed.
+_SECONDS_PER_STRETCH = 0.1
+_FIRST_STRETCH_WORK = 2_000_000  # evaluations times variables
 # Results wait no longer than this for the rest of their batch before they are told, and so saved.
 _SECONDS_UNTOLD = 0.1
 
 
-def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1) -> Steps:
+def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1, tolerant: bool = False) -> Steps:
     """Run in the compiled loop, coming back every `pause` evaluations. Threads never change the result."""
     # Noise is drawn in the order of the evaluations, which only one thread keeps.
     if threads > 1 and opt._can_use_threads and not getattr(f, "is_noisy", False):
-        objectives = [compiled_objective(f) for _ in range(threads)]
+        objectives = [compiled_objective(f, opt.dim) for _ in range(threads)]
         with ThreadPoolExecutor(threads) as executor:
             while not opt.done:
                 opt._run_on_threads(objectives, executor)
+                for objective in [] if tolerant else objectives:
+                    raise_caught_exception(f, objective)
                 yield
-    objective = compiled_objective(f)
+    objective = compiled_objective(f, opt.dim)
+    # How long a user's function takes is unknown, so its first stretch is a single round.
+    stretch = _FIRST_STRETCH_WORK // opt.dim + 1 if isinstance(f, Problem) else 1
     while not opt.done:
-        opt._run_compiled(objective, pause or max(1, _WORK_PER_PAUSE // opt.dim))
+        started = time.monotonic()
+        opt._run_compiled(objective, pause or stretch)
+        stretch = max(1, int(stretch * min(100.0, _SECONDS_PER_STRETCH / (time.monotonic() - started + 1e-6))))
+        if not tolerant:
+            raise_caught_exception(f, objective)
         yield
 
 

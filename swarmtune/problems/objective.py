@@ -15,7 +15,9 @@ class CompiledObjective(NamedTuple):
 
     address: int
     context: int = 0
-    owners: tuple[Any, ...] = ()  # whatever the two addresses point into, to keep it alive
+    record: Any = None  # the context
+    fields: Any = None  # its values by name, which keeps the arrays that it points into alive
+    owners: tuple[Any, ...] = ()  # anything else that must live as long
 
     def __call__(self, points: Floats) -> Floats:
         values = np.empty(len(points))
@@ -28,7 +30,7 @@ def with_context(address: int, dtype: np.dtype[Any], *owners: Any, **fields: Any
     context = np.zeros(1, dtype)
     for name, value in fields.items():
         context[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
-    return CompiledObjective(address, context.ctypes.data, (context, fields, *owners))
+    return CompiledObjective(address, context.ctypes.data, context[0], fields, owners)
 
 
 @once

@@ -9,6 +9,7 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError, one_of, whole_number
 from swarmtune.problems import suites
 from swarmtune.problems.custom import CustomProblem, custom_problem, import_function
+from swarmtune.problems.native import is_compiled
 from swarmtune.problems.problem import Problem, problem
 
 AnyProblem = Problem | CustomProblem
@@ -86,7 +87,11 @@ def select(
 def _as_list(entries: Any) -> list[Any]:
     if entries is None:
         return []
-    return [entries] if isinstance(entries, str) or not isinstance(entries, Iterable) else list(entries)
+    return (
+        [entries]
+        if isinstance(entries, str) or is_compiled(entries) or not isinstance(entries, Iterable)
+        else list(entries)
+    )
 
 
 def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, bounds: Any) -> AnyProblem:
@@ -104,8 +109,9 @@ def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, boun
             name = name.removeprefix(prefix)
             transforms |= _TRANSFORM_PREFIXES[prefix]
         return problem(name, dim, bounds=bounds, **transforms)
-    function, own_bounds = entry if isinstance(entry, tuple | list) and len(entry) == 2 else (entry, bounds)
-    if not (callable(function) or hasattr(function, "function")):
+    is_pair = isinstance(entry, tuple | list) and not is_compiled(entry) and len(entry) == 2
+    function, own_bounds = entry if is_pair else (entry, bounds)
+    if not (callable(function) or is_compiled(function)):
         raise SwarmtuneError(f"a problem is a name, a function or a (function, bounds) pair; got {entry!r:.80}.")
     return custom_problem(function, own_bounds, dim)
 

@@ -40,7 +40,7 @@ class _AlgorithmRun:
         params = plain_params(params)
         algo = params.pop("algo", self.algo)
         opt = run_algorithm(algo, params, instance_of(problem, seed, self.shift), self.budget, seed)
-        return float(error_of(opt.result.fun, problem))
+        return float(error_of(opt._best_value, problem))
 
 
 class _AlgorithmSpace(Space):
