@@ -10,9 +10,10 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
 if TYPE_CHECKING:
+    from swarmtune import plots
     from swarmtune.adapters.optuna_sampler import SwarmSampler
     from swarmtune.adapters.scipy_method import scipy_method
-    from swarmtune.api import compare, load, read_space, tune
+    from swarmtune.api import compare, load, read_space, report, tune
     from swarmtune.core.optimizer import Optimizer, optimizer
     from swarmtune.execution.minimize import minimize
     from swarmtune.problems.problem import Problem, problem
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "adapters.optuna_sampler": ("SwarmSampler",),
     "adapters.scipy_method": ("scipy_method",),
-    "api": ("compare", "load", "read_space", "tune"),
+    "api": ("compare", "load", "read_space", "report", "tune"),
     "core.optimizer": ("Optimizer", "optimizer"),
     "execution.minimize": ("minimize",),
     "problems.problem": ("Problem", "problem"),
@@ -55,8 +56,10 @@ __all__ = [
     "load",
     "minimize",
     "optimizer",
+    "plots",
     "problem",
     "read_space",
+    "report",
     "scipy_method",
     "suite",
     "tune",
@@ -68,6 +71,8 @@ def __getattr__(name: str) -> Any:
     home = next((module for module, names in _HOMES.items() if name in names), None)
     if home is not None:
         value = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    elif name == "plots":
+        value = importlib.import_module(f"{__name__}.plots")
     elif name in _ALGORITHM_CLASSES:
         from swarmtune.core.optimizer import named_class
 

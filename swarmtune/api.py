@@ -1,15 +1,27 @@
 """The top-level functions that draw on several layers."""
 
+import importlib
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from swarmtune.errors import SwarmtuneError
 from swarmtune.files import PathLike
 
 if TYPE_CHECKING:
     from swarmtune.comparison.comparison import Comparison
     from swarmtune.space import Space
     from swarmtune.tuning.study import Study
+
+Results = TypeVar("Results", "Study", "Comparison")
+
+# By the kind of folder. Each is imported only when needed, since `status` should not wait for all their libraries.
+_READERS = {
+    "study": ("swarmtune.tuning.study", "Study"),
+    "comparison": ("swarmtune.comparison.comparison", "Comparison"),
+    "optimization": ("swarmtune.simulators.optimization", "Optimization"),
+}
 
 
 def tune(
@@ -31,7 +43,7 @@ def tune(
     """
     from swarmtune.tuning.tune import run_study
 
-    return run_study(target, space, **options)
+    return _with_report(run_study(target, space, **options))
 
 
 def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Comparison":
@@ -46,7 +58,7 @@ def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Compariso
     """
     from swarmtune.comparison.compare import run_comparison
 
-    return run_comparison(algorithms, problems, **options)
+    return _with_report(run_comparison(algorithms, problems, **options))
 
 
 def read_space(path: PathLike) -> "Space":
@@ -62,17 +74,33 @@ def load(path: PathLike) -> Any:
         from swarmtune.core.optimizer import load_checkpoint
 
         return load_checkpoint(path)
+    return _load_folder(path)
+
+
+def _load_folder(path: PathLike) -> Any:
     from swarmtune.store import Store
 
     with Store.open(path) as store:
-        if store.get("kind") == "comparison":
-            from swarmtune.comparison.comparison import Comparison
+        module, name = _READERS[store.get("kind")]
+        return getattr(importlib.import_module(module), name)(store)
 
-            return Comparison(store)
-        if store.get("kind") == "optimization":
-            from swarmtune.simulators.optimization import Optimization
 
-            return Optimization(store)
-        from swarmtune.tuning.study import Study
+def report(results: Any, path: PathLike | None = None) -> Path:
+    """Write one self-contained HTML page on a study, a comparison or an optimization, or on its folder.
 
-        return Study(store)
+    It goes to `path`, or else to report.html in the results' folder (or the current one). Gives the page's path.
+    """
+    loaded = _load_folder(results) if isinstance(results, str | os.PathLike) else results
+    if not hasattr(loaded, "folder"):
+        raise SwarmtuneError(f"a report is on a study, a comparison or an optimization; got {type(loaded).__name__}.")
+    if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):
+        raise SwarmtuneError(f"the report's name must end in .html, got {path}.")
+    from swarmtune.reporting.report import write_report
+
+    return write_report(loaded, path)
+
+
+def _with_report(results: Results) -> Results:
+    if results.folder is not None:
+        report(results)
+    return results

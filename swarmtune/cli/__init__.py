@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from swarmtune.cli import ask_tell, compare, listing, run, simulators, tune
+from swarmtune.cli import ask_tell, compare, listing, report, run, simulators, tune
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
@@ -24,6 +24,7 @@ app.command("init")(simulators.init)
 app.command("ask")(ask_tell.ask)
 app.command("tell")(ask_tell.tell)
 app.command("status")(ask_tell.status)
+app.command("report")(report.report)
 app.command("list")(listing.list_)
 
 

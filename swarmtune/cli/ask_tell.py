@@ -77,7 +77,7 @@ def tell(
 
 
 def status(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by init, optimize, tune or compare.")],
+    folder: shared.AnyFolder,
     export: Annotated[
         Path | None, typer.Option(help="Write the history to this new CSV file; - for standard output.")
     ] = None,

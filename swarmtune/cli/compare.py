@@ -69,6 +69,6 @@ def compare(
             progress=progress,
             _command=shared.command_line(),
         )
-    note(f"The comparison is in {folder}")
+    note(f"The comparison is in {folder}; open report.html there.")
     text = {"markdown": comparison.__str__, "csv": comparison.to_csv, "latex": comparison.to_latex}[style]()
     show(as_json, comparison.to_dict() | {"out": folder}, text.rstrip("\n"))

@@ -13,6 +13,7 @@ import typer
 
 from swarmtune.errors import SwarmtuneError
 
+AnyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by tune, compare, optimize or init.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
 Algo = Annotated[str, typer.Option(help="The algorithm; `swarmtune list` shows them.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]

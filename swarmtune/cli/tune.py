@@ -158,5 +158,5 @@ def tune(
             progress=progress,
             _command=shared.command_line(),
         )
-    note(f"The study is in {folder}")
+    note(f"The study is in {folder}; open report.html there.")
     show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / "optuna.log"}, str(study))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swarmtune import markup
 from swarmtune.arrays import Floats, Ints
 from swarmtune.comparison import formats
 from swarmtune.comparison.statistics import holm, pooled_t, rank_sum
@@ -200,6 +201,10 @@ class Comparison:
 
     def __str__(self) -> str:
         return f"{self.verdict()}\n\n{self.to_markdown()}\n{self.legend()}"
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._grid()
+        return markup.lead(self.verdict()) + markup.table(header, rows) + markup.element("p", self.legend())
 
     def __repr__(self) -> str:
         return f"<comparison of {', '.join(self.algorithms)} on {len(self.problems)} problems, {len(self._runs)} runs>"

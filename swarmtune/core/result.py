@@ -1,11 +1,15 @@
 """An optimizer's result."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import OptimizeResult
 
+from swarmtune import markup
+
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_SHOWN = 12
 
 
 class Result(OptimizeResult):
@@ -22,6 +26,17 @@ class Result(OptimizeResult):
         import pandas as pd
 
         return pd.DataFrame({"evaluations": self.history[:, 0].astype(int), "best": self.history[:, 1]})
+
+    def _repr_html_(self) -> str:
+        outcome = "No result yet" if self.x is None else f"Best value {self.fun:.6g}"
+        counts = f"Evaluations: {self.nfev:,}, of which {self.nfail:,} failed. Seed {self.seed}."
+        point = list((self.params or {}).items())
+        rows = point[:_MOST_SHOWN] + [(f"and {len(point) - _MOST_SHOWN:,} more", "")] * (len(point) > _MOST_SHOWN)
+        table = markup.table(["variable", "value"], rows) if rows else ""
+        return markup.lead(f"{outcome}. {self.algorithm}: {self.message}.") + table + markup.element("p", counts)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # IPython would print it as the dict that it is, history and all
 
     def __repr__(self) -> str:
         shown = ("message", "success", "fun", "x", "nfev", "nfail", "algorithm", "seed")

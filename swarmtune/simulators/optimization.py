@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from swarmtune import markup
 from swarmtune.core.optimizer import Optimizer
 from swarmtune.simulators.folder import OWN_COLUMNS, stored_optimizer
 from swarmtune.spreadsheet import csv_text
@@ -80,6 +81,9 @@ class Optimization:
 
     def __str__(self) -> str:
         return status_text(self._status)
+
+    def _repr_html_(self) -> str:
+        return self.result._repr_html_() + markup.element("p", f"Points pending: {self._status['pending']}.")
 
     def __repr__(self) -> str:
         return f"<optimization with {self._status['algo']}: {self._status['message']}>"

@@ -41,10 +41,9 @@ def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Float
     counts = np.array([len(entry.runs) for entry in evidence])
     owner = np.repeat(np.arange(len(evidence)), counts)
     scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
-    scores /= np.abs(scores).max() or 1.0
     rounds = np.unique(runs[:, 1], return_inverse=True)[1]
     shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
-    return np.bincount(owner, scores) / counts, counts.astype(float), shares
+    return np.bincount(owner, scores / counts[owner]), counts.astype(float), shares
 
 
 def _coordinate(variable: Variable, value: Any) -> float:
@@ -98,12 +97,21 @@ class UnitCube:
         return np.hstack(columns)
 
 
-def _compress_bad_scores(scores: Floats) -> Floats:
-    """Leaves the better half as it is and pulls in the other, whose exact badness is of no interest."""
-    middle = np.median(scores)
-    spread = (middle - np.quantile(scores, 0.05)) or scores.std() or 1.0
-    above = np.maximum(scores - middle, 0.0)
-    return (np.minimum(scores - middle, 0.0) + spread * np.log1p(above / spread)) / spread
+class _Warp:
+    """Leaves the better half of the scores as it is and pulls in the other, whose exact badness is of no interest."""
+
+    def __init__(self, scores: Floats) -> None:
+        self._middle = float(np.median(scores))
+        self._spread = float((self._middle - np.quantile(scores, 0.05)) or scores.std() or 1.0)
+        self._worst = float(self.forward(scores).max())
+
+    def forward(self, scores: Floats) -> Floats:
+        relative = (scores - self._middle) / self._spread
+        return np.minimum(relative, 0.0) + np.log1p(np.maximum(relative, 0.0))
+
+    def backward(self, warped: Floats) -> Floats:
+        """Never beyond the worst score seen, past which the inverse would explode."""
+        return self._middle + self._spread * (np.minimum(warped, 0.0) + np.expm1(np.clip(warped, 0.0, self._worst)))
 
 
 class Surrogate:
@@ -116,9 +124,11 @@ class Surrogate:
             ranked, half = np.argsort(means, kind="stable"), MOST_OBSERVATIONS // 2
             kept = np.sort(np.append(ranked[:half], ranked[np.linspace(half, len(kept) - 1, half).astype(int)]))
         self.points = self.cube.encode([evidence[k].params for k in kept])
+        self._unit = float(np.abs(means).max()) or 1.0  # squares of huge costs would overflow
+        self._warp = _Warp(means / self._unit)
         data = Observations(
             self.cube.features(self.points),
-            _compress_bad_scores(means)[kept],
+            self._warp.forward(means[kept] / self._unit),
             counts.min() / counts[kept],
             (shares[kept] @ shares[kept].T).toarray(),
         )
@@ -127,3 +137,9 @@ class Surrogate:
     def predict(self, points: Floats) -> Floats:
         """Estimated scores, on a scale of the model's own."""
         return self.process.mean(self.cube.features(points))
+
+    def loss_against(self, reference: Params, configurations: Sequence[Params]) -> tuple[Floats, Floats, Floats]:
+        """How much worse than the reference each is estimated to be, in the score's units, and a 95% band."""
+        mean, deviation = self.process.marginal(self.cube.features(self.cube.encode([reference, *configurations])))
+        middle, low, high = (self._warp.backward(mean + side * 1.96 * deviation) * self._unit for side in (0, -1, 1))
+        return middle[1:] - middle[0], low[1:] - middle[0], high[1:] - middle[0]

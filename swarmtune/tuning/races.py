@@ -134,9 +134,7 @@ class Track:
         ranking = sorted(scores, key=lambda candidate: (candidate not in tied, -rows_run[candidate], scores[candidate]))
         self.saved += sum(len(rows) - count for count in rows_run.values())
         entries = [[c, rows_run[c] // settings.round_size, scores[c], c in tied] for c in ranking]
-        self.table.add_race(
-            number, {"phase": phase, "runs_before": used_before, "runs_after": self.used, "entrants": entries}
-        )
+        self.table.add_race(number, {"phase": phase, "first_round": first_round, "entrants": entries})
         return Race(rows, ranking, ranking[: len(tied)], scores, rows_run)
 
     def _kept(self, costs: Floats, table: Floats) -> np.ndarray:

@@ -10,9 +10,11 @@ import numpy as np
 from swarmtune.space import Params, Space, described_space
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Store
+from swarmtune.tuning.explain import fitted_model
+from swarmtune.tuning.model import Evidence, Surrogate
 from swarmtune.tuning.scores import scored
 from swarmtune.tuning.table import COUNTED_PHASES
-from swarmtune.tuning.verdict import verdict_lines
+from swarmtune.tuning.verdict import verdict_html, verdict_lines
 
 if TYPE_CHECKING:
     import optuna
@@ -130,6 +132,14 @@ class Study:
         ]
         return np.array(rows, dtype=_NUMERIC)
 
+    @functools.cached_property
+    def _model(self) -> Surrogate | None:
+        runs: dict[int, list[tuple[int, int, float]]] = {}
+        for candidate, _, round_, instance, cost in self._counted.tolist():
+            runs.setdefault(candidate, []).append((instance, round_, cost))
+        evidence = [Evidence(self._candidates[candidate], own) for candidate, own in runs.items()]
+        return fitted_model(self._space, evidence, self.settings["score"])
+
     def _standings(self) -> dict[int, dict[str, Any]]:
         """How each candidate left the last race that it was in."""
         standings = {}
@@ -229,6 +239,9 @@ class Study:
 
     def __str__(self) -> str:
         return "\n".join(verdict_lines(self.to_dict(), self.settings))
+
+    def _repr_html_(self) -> str:
+        return verdict_html(self.to_dict(), self.settings)
 
     def __repr__(self) -> str:
         return f"<{'' if self.finished else 'unfinished '}study of {len(self._counted)} runs, best {self.best}>"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from swarmtune import markup
 from swarmtune.space import Params
 from swarmtune.tuning.validation import CONFIDENCE
 
@@ -96,3 +97,16 @@ def verdict_lines(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> li
         lines.append(f"Importance: {', '.join(f'{name} {share:.0%}' for name, share in shares)}")
     lines.append(runs_line(summary, settings))
     return [*lines, "", usage_line(summary, settings)] if summary["finished"] else lines
+
+
+def verdict_html(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
+    columns = {"winner" if summary["finished"] else "leader": summary["best"], "defaults": summary["defaults"]}
+    columns = {role: params for role, params in columns.items() if params}
+    names = dict.fromkeys(name for params in columns.values() for name in params)
+    rows = [[name, *(str(params.get(name, "")) for params in columns.values())] for name in names]
+    groups = summary["validation"] if summary["best"] != summary["defaults"] else {}
+    lines = [gain_line(name, group, summary["score"]) for name, group in groups.items()]
+    if summary["finished"]:
+        lines.append(f"Finalists that could not be told apart from the winner: {len(summary['tied'])}.")
+    paragraphs = "".join(markup.element("p", line) for line in [*lines, runs_line(summary, settings)])
+    return markup.lead(headline(summary)) + (markup.table(["parameter", *columns], rows) if rows else "") + paragraphs

@@ -1,0 +1,17 @@
+"""Plots of studies, comparisons and runs. Each takes an optional matplotlib `ax` and returns the axes."""
+
+from swarmtune.reporting.model_plots import ablation, importance, landscape, sweep
+from swarmtune.reporting.race_plots import progress, race, validation
+from swarmtune.reporting.run_plots import convergence, critical_difference
+
+__all__ = [
+    "ablation",
+    "convergence",
+    "critical_difference",
+    "importance",
+    "landscape",
+    "progress",
+    "race",
+    "sweep",
+    "validation",
+]

@@ -1,0 +1,150 @@
+"""One self-contained HTML page for a study, a comparison or an optimization, finished or not."""
+
+import base64
+import functools
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from swarmtune.comparison.comparison import Comparison
+from swarmtune.files import PathLike, write_atomically
+from swarmtune.markup import element, table
+from swarmtune.reporting import model_plots, race_plots, run_plots
+from swarmtune.reporting.style import SIZE, NothingToPlotError
+from swarmtune.simulators.optimization import Optimization
+from swarmtune.store import REPORT
+from swarmtune.tuning.model import one_blas_thread
+from swarmtune.tuning.study import Study
+from swarmtune.tuning.verdict import usage_line
+
+_MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS = 25, 4, 40
+# The page needs nothing from outside, and may run nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+Plot = tuple[Callable[..., Any], str]
+
+
+def _figure(draw: Callable[..., Any], caption: str) -> str:
+    figure, picture = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
+    with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
+        try:
+            draw(ax=figure.subplots())
+        except NothingToPlotError:
+            return ""
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
+    return f'<figure><img src="{source}" alt="{escape(caption)}">{element("figcaption", caption)}</figure>'
+
+
+def _plots(results: Any, plots: Iterable[Plot]) -> str:
+    with one_blas_thread():
+        figures = "".join(_figure(functools.partial(draw, results), caption) for draw, caption in plots)
+    return figures and f"<h2>Plots</h2><div class=figures>{figures}</div>"
+
+
+def _frame(title: str, frame: Any, most: int | None = _MOST_ROWS) -> str:
+    shown = frame[:most].astype(object).where(frame[:most].notna(), None)
+    rest = element("p", f"The first {len(shown)} of {len(frame):,}.") if len(shown) < len(frame) else ""
+    return element("h2", title) + table(shown.columns, shown.itertuples(index=False)) + rest if len(frame) else ""
+
+
+def _study(study: Study) -> tuple[str, list[str]]:
+    plots: list[Plot] = [
+        (race_plots.validation, "The winner and the defaults on fresh seeds."),
+        (race_plots.race, "The last race. A cross marks where a test dropped a candidate."),
+        (race_plots.progress, "How the candidates improved as runs were spent."),
+        (
+            model_plots.landscape,
+            "The estimated score, with the other parameters at the winner's values. Lighter is better.",
+        ),
+        (model_plots.importance, "Which parameters matter over the whole range searched."),
+        (model_plots.ablation, "From the defaults to the winner, one change at a time."),
+    ]
+    if study.settings["method"] == "grid" and study.settings["race"]:
+        plots.insert(1, (functools.partial(race_plots.race, number=0), "The race of the first grid."))
+    for name in model_plots.varied(study)[:_MOST_SWEEPS]:
+        plots.append((functools.partial(model_plots.sweep, name=name), f"The estimated effect of {name} alone."))
+    order = {"winner": 0, "tied": 1}
+    candidates = study.candidates.assign(place=lambda frame: frame["status"].map(order).fillna(2))
+    ranked = candidates.sort_values(["place", "runs", "score"], ascending=[True, False, True]).drop(columns="place")
+    errors = study._run_frame["error"].dropna().value_counts()
+    title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"
+    return title, [
+        element("pre", usage_line(study.to_dict(), study.settings)) if study.finished else "",
+        _plots(study, plots),
+        _frame("Candidates", ranked.round({"score": 3}) if study.settings["score"] != "mean" else ranked),
+        _frame("From the defaults to the winner", study.ablation.dropna(axis="columns", how="all")),
+        _failures(errors.index),
+    ]
+
+
+def _failures(reasons: Iterable[str]) -> str:
+    shown = [element("pre", reason) for reason, _ in zip(reasons, range(3), strict=False)]
+    return "".join([element("h2", "Why runs failed: examples"), *shown]) if shown else ""
+
+
+def _comparison(comparison: Comparison) -> tuple[str, list[str]]:
+    plots: list[Plot] = [(run_plots.critical_difference, "Mean ranks over the problems, by Nemenyi's test at 0.05.")]
+    for name in comparison.problems[:_MOST_PROBLEMS]:
+        plots.append(
+            (
+                functools.partial(run_plots.convergence, problem=name),
+                f"{name}: medians, and the band between the quartiles.",
+            )
+        )
+    return f"Comparing {', '.join(comparison.algorithms)}", [
+        _plots(comparison, plots),
+        _frame("All figures", comparison.summary, None),
+    ]
+
+
+def _optimization(optimization: Optimization) -> tuple[str, list[str]]:
+    history = optimization.history
+    ascending = [True, optimization.settings["direction"] == "minimize"]
+    best = history[history["status"] == "ok"].sort_values(["violation", "value"], ascending=ascending)
+    return f"Optimizing with {optimization.settings['algo']}", [
+        _plots(optimization, [(run_plots.convergence, "The best feasible value so far.")]),
+        _frame("The best evaluations", best.drop(columns="status")),
+        _frame(
+            "Pending points", history[history["status"] == "pending"].drop(columns=["status", "value", "violation"])
+        ),
+        _failures(optimization.failures.values()),
+    ]
+
+
+def _reproduction(results: Any) -> str:
+    command, versions = results._meta["command"], results._meta["versions"]
+    origin = element("pre", command) if command else element("p", "Started from Python, with the settings below.")
+    settings = element("pre", json.dumps(results.settings, indent=1, ensure_ascii=False))
+    made_with = element("p", ", ".join(f"{name} {version}" for name, version in versions.items()))
+    return f"<h2>To reproduce</h2>{origin}{made_with}<details><summary>All settings</summary>{settings}</details>"
+
+
+def write_report(results: Study | Comparison | Optimization, path: PathLike | None = None) -> Path:
+    if isinstance(results, Study):
+        title, sections = _study(results)
+    else:
+        title, sections = _comparison(results) if isinstance(results, Comparison) else _optimization(results)
+    page = [
+        "<!doctype html><html lang=en><meta charset=utf-8>",
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name=viewport content="width=device-width, initial-scale=1">',
+        element("title", title),
+        f"<style>{Path(__file__).with_name('report.css').read_text()}</style>",
+        element("h1", title),
+        results._repr_html_(),
+        *sections,
+        _reproduction(results),
+        "</html>\n",
+    ]
+    target = Path(path) if path is not None else (results.folder or Path()) / REPORT
+    write_atomically(target, "\n".join(page).encode(errors="replace"))
+    return target
