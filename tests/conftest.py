@@ -1,5 +1,7 @@
+import functools
 import json
 import os
+import signal
 import subprocess
 
 import pytest
@@ -42,7 +44,11 @@ class CommandLine:
 
     def start(self, *arguments):
         argv = [*SWARMTUNE, *map(str, arguments)]
-        return subprocess.Popen(argv, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        # A test run in the background ignores Ctrl-C, and its children would inherit that.
+        heed_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+        return subprocess.Popen(
+            argv, cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c
+        )
 
 
 @pytest.fixture

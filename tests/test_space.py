@@ -8,7 +8,10 @@ import swarmtune as st
 
 
 def values_of(variable, count=4000):
-    return [params["v"] for params in st.optimizer("pso", {"v": variable}, budget=count, seed=1, swarm_size=count).ask().params]
+    return [
+        params["v"]
+        for params in st.optimizer("pso", {"v": variable}, budget=count, seed=1, swarm_size=count).ask().params
+    ]
 
 
 def test_steps_are_exact_decimals_and_equally_likely():
@@ -62,7 +65,9 @@ def test_a_bad_variable_is_named(variable, words):
 
 
 def test_scipy_bounds_are_bounds():
-    points = [st.optimizer("pso", bounds, budget=9, seed=1).ask().x for bounds in (Bounds([0, 2], [1, 3]), [(0, 1), (2, 3)])]
+    points = [
+        st.optimizer("pso", bounds, budget=9, seed=1).ask().x for bounds in (Bounds([0, 2], [1, 3]), [(0, 1), (2, 3)])
+    ]
     assert np.array_equal(*points)
 
 

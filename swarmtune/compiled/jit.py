@@ -23,7 +23,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so reference counting (_nrt) would be pure overhead in their inner loops.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _COMPILING = threading.RLock()
-_KERNEL_FOLDERS = ("algorithms", "compiled", "core", "problems")
 
 # Every compiled objective is `double f(int n, double *x, void *context)`, as in scipy.LowLevelCallable.
 OBJECTIVE = types.float64(types.intc, types.CPointer(types.float64), types.voidptr)
@@ -37,11 +36,13 @@ def kernel(function: Function) -> Function:
 
 @functools.cache
 def _source_digest() -> str:
+    """Of every file that can hold a kernel."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for folder in _KERNEL_FOLDERS:
-        for source in sorted((package / folder).glob("*.py")):
-            digest.update(source.read_bytes())
+    for path in sorted(package.rglob("*.py")):
+        source = path.read_bytes()
+        if path.parent.name == "compiled" or b"swarmtune.compiled" in source:
+            digest.update(source)
     return digest.hexdigest()[:12]
 
 

@@ -1,14 +1,15 @@
 """New candidates from an Optuna study that is kept in memory."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import optuna
-from optuna.trial import Trial, TrialState
+from optuna.trial import Trial, TrialState, create_trial
 
 from swarmtune.arrays import derived_seed
+from swarmtune.distributions import to_distribution
 from swarmtune.errors import SwarmtuneError
 from swarmtune.space import Params, Space
 from swarmtune.tuning.sampler import RUNS_ATTRIBUTE, BayesSampler
@@ -104,21 +105,24 @@ class Proposer:
                     self._open.append((params, trial))
                 if len(proposed) == count or repeats >= count:
                     break
+            if isinstance(self._settings.method, str):
+                # The built-in samplers learn from `report` alone, which a resumed study replays exactly.
+                while self._open:
+                    self._tell(self._open.pop()[1], None, TrialState.FAIL)
         if not proposed:
             raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")
         return proposed
 
-    def report(self, params: Params, value: float, runs: list[tuple[int, int, float]]) -> None:
+    def report(self, params: Params, value: float, runs: Sequence[Sequence[float]]) -> None:
         """How a candidate did: its mean score, and (instance, round, cost) of each run."""
+        space = self._settings.space
         trial = next((trial for proposed, trial in self._open if proposed == params), None)
-        with quiet_optuna():
-            if trial is None:
-                if not lies_in(self._settings.space, params):
-                    return
-                self._study.enqueue_trial(params)
-                trial = self._study.ask()
-                self._suggest(trial)
-            else:
-                self._open.remove((params, trial))
+        if trial is not None:
+            self._open.remove((params, trial))
             trial.set_user_attr(RUNS_ATTRIBUTE, runs)
-            self._tell(trial, value, TrialState.COMPLETE)
+            with quiet_optuna():
+                self._tell(trial, value, TrialState.COMPLETE)
+        elif lies_in(space, params):
+            distributions = {name: to_distribution(space.active(name, params) or space[name]) for name in params}
+            attributes = {RUNS_ATTRIBUTE: runs}
+            self._study.add_trial(create_trial(params=params, distributions=distributions, value=value, user_attrs=attributes))

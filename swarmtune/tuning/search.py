@@ -153,7 +153,7 @@ class SampledSearch:
         self._evidence += [(c, track.runs_of(c, race.rows[:count])) for c, count in race.rows_run.items()]
         values = self._trial_values(track, first)
         for (_, evidence), value in zip(self._evidence[first:], values, strict=True):
-            self._proposer.report(evidence.params, value, list(evidence.runs))  # type: ignore[arg-type]
+            self._proposer.report(evidence.params, value, evidence.runs)
 
     def _trial_values(self, track: Track, first: int) -> list[float]:
         """One number per trial, for samplers that read no more. It must compare across batches."""

@@ -1,5 +1,6 @@
 """The ask/tell tuner."""
 
+import inspect
 import itertools
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from swarmtune.core.told import as_ids, as_values, refuse_repeats
-from swarmtune.errors import SwarmtuneError, whole_number
+from swarmtune.errors import SwarmtuneError, unknown, whole_number
 from swarmtune.files import PathLike
 from swarmtune.space import Params
 from swarmtune.store import Store, stored_entry, study_seed
@@ -20,6 +21,7 @@ from swarmtune.tuning.table import COUNTED_PHASES, LAYOUT, PlannedRun, RunTable
 from swarmtune.variables import Variable
 
 _SECONDS_PER_EXPORT = 30.0
+_OPTIONS = set(inspect.signature(checked_settings).parameters)
 
 
 class Run(NamedTuple):
@@ -89,6 +91,8 @@ class Tuner:
         **options: Any,
     ) -> None:
         command = options.pop("_command", None)
+        for name in options.keys() - _OPTIONS:
+            raise unknown("option", name, sorted({"runs", "out", "extend", "workers", *_OPTIONS} - {"space", "target"}))
         self._settings = checked_settings(space, seed=study_seed(seed, out), **options)
         caps = _caps(self._settings, runs, stored_entry(out, "caps"), extend, out)
         search = checked_search(self._settings, caps[0])

@@ -27,7 +27,9 @@ def test_pso(topology):
     (swarm, *_), _, _, points = one_round("pso", 6, topology=topology, c1=1.7, c2=2.1)
     for i, r in each_particle(swarm):
         leader = best_of(swarm, range(20) if topology == "global" else [i, (i - 1) % 20, (i + 1) % 20])
-        pulls = 1.7 * r.vector(DIM) * (swarm.pbest[i] - swarm.x[i]) + 2.1 * r.vector(DIM) * (swarm.pbest[leader] - swarm.x[i])
+        pulls = 1.7 * r.vector(DIM) * (swarm.pbest[i] - swarm.x[i]) + 2.1 * r.vector(DIM) * (
+            swarm.pbest[leader] - swarm.x[i]
+        )
         assert_allclose(points[i], moved(swarm, i, falling(6, 20) * swarm.v[i] + pulls))
 
 
@@ -57,7 +59,9 @@ def test_clpso_alone_and_as_parallel_swarms(algo, options):
     assert due.any() and not due.all()
     for i, r in each_particle(swarm):
         own_swarm = range(i // 12 * 12, i // 12 * 12 + 12)
-        exemplars = clpso_exemplars(swarm, i, r, own_swarm, paper_pc(i % 12, 12)) if due[i] else state.learning.exemplars[i]
+        exemplars = (
+            clpso_exemplars(swarm, i, r, own_swarm, paper_pc(i % 12, 12)) if due[i] else state.learning.exemplars[i]
+        )
         assert_allclose(points[i], learning_step(swarm, i, r, exemplars, falling(9, len(swarm.x))))
 
 
@@ -96,7 +100,9 @@ def test_clpso_ap():
     growth = np.maximum(old_costs - swarm.cost, 0) / np.linalg.norm(swarm.v, axis=1)
     w, c = math.exp(improved.mean() - 1), 1.5 - growth / np.linalg.norm(growth)
     for i, r in each_particle(swarm):
-        assert_allclose(points[i], learning_step(swarm, i, r, clpso_exemplars(swarm, i, r, range(12), paper_pc(i, 12)), w, c[i]))
+        assert_allclose(
+            points[i], learning_step(swarm, i, r, clpso_exemplars(swarm, i, r, range(12), paper_pc(i, 12)), w, c[i])
+        )
 
 
 def exchange(restart):
@@ -105,7 +111,11 @@ def exchange(restart):
     drive(opt, rugged, 3)
     bests, batch = opt._swarm.pbest_cost.copy(), opt.ask()
     opt.tell(batch.ids, rugged(batch.x))
-    return np.minimum(bests, rugged(batch.x)).reshape(5, 4), opt._swarm.pbest_cost.reshape(5, 4), opt.ask().x.reshape(5, 4, DIM)
+    return (
+        np.minimum(bests, rugged(batch.x)).reshape(5, 4),
+        opt._swarm.pbest_cost.reshape(5, 4),
+        opt.ask().x.reshape(5, 4, DIM),
+    )
 
 
 def test_pclpso_hands_one_of_the_k_best_to_each_other_swarm():
@@ -125,7 +135,11 @@ def test_pclpso_scatters_all_but_the_k_best_swarms():
 
 
 def test_pclpso_restarts_by_one_minus_equation_1():
-    opt, restarts, chances = started("pclpso", swarms=8, swarm_size=3, k=1, nit=1, restart="boltzmann", boundary="clip"), [], []
+    opt, restarts, chances = (
+        started("pclpso", swarms=8, swarm_size=3, k=1, nit=1, restart="boltzmann", boundary="clip"),
+        [],
+        [],
+    )
     while opt.result.nfev < 3900:
         drive(opt, rugged, 1)
         restarts.append(np.isinf(opt._swarm.pbest_cost).mean() * 8 / 7)
@@ -137,7 +151,9 @@ def test_pclpso_restarts_by_one_minus_equation_1():
 def test_fips():
     (swarm, *_), _, _, points = one_round("fips", 4)
     for i, r in each_particle(swarm):
-        pulls = sum(4.1 / 2 * r.vector(DIM) * (swarm.pbest[j] - swarm.x[i]) for j in sorted([(i - 1) % 20, (i + 1) % 20]))
+        pulls = sum(
+            4.1 / 2 * r.vector(DIM) * (swarm.pbest[j] - swarm.x[i]) for j in sorted([(i - 1) % 20, (i + 1) % 20])
+        )
         assert_allclose(points[i], moved(swarm, i, 0.7298 * (swarm.v[i] + pulls)))
 
 
@@ -145,7 +161,8 @@ def test_upso():
     (swarm, *_), _, _, points = one_round("upso", 4, u=0.3)
     for i, r in each_particle(swarm):
         towards = [
-            0.729 * swarm.v[i] + 1.49445 * (r.vector(DIM) * (swarm.pbest[i] - swarm.x[i]) + r.vector(DIM) * (swarm.pbest[j] - swarm.x[i]))
+            0.729 * swarm.v[i]
+            + 1.49445 * (r.vector(DIM) * (swarm.pbest[i] - swarm.x[i]) + r.vector(DIM) * (swarm.pbest[j] - swarm.x[i]))
             for j in (best_of(swarm, range(20)), best_of(swarm, [(i - 1) % 20, i, (i + 1) % 20]))
         ]
         assert_allclose(points[i], moved(swarm, i, 0.3 * towards[0] + 0.7 * towards[1]))
@@ -190,7 +207,9 @@ def test_cpso_h_scores_each_group_inside_the_context():
 def updated_ratios(selection, i, enabled, alpha):
     ratios, progress, successes, uses = (table[i, :enabled] for table in selection)
     penalty = np.where((successes == 0) & (ratios == ratios.max()), 0.9, 1.0)
-    rewards = alpha * progress / (progress.sum() or 1) + (1 - alpha) * successes / np.maximum(uses, 1) + penalty * ratios
+    rewards = (
+        alpha * progress / (progress.sum() or 1) + (1 - alpha) * successes / np.maximum(uses, 1) + penalty * ratios
+    )
     return rewards / rewards.sum() * (1 - enabled * 0.01) + 0.01
 
 
@@ -223,7 +242,9 @@ def test_alpso_moves_offers_and_ratios(algo):
             guide, kind = pbests[now.turns[0] - 1], "pupil"
         else:
             assert operator == np.searchsorted(np.cumsum(now.selection.ratios[j]), r.uniform())
-            better = [k for k in range(10) if opt._swarm.pbest_cost[k] < opt._swarm.pbest_cost[j]] or set(range(10)) - {j}
+            better = [k for k in range(10) if opt._swarm.pbest_cost[k] < opt._swarm.pbest_cost[j]] or set(range(10)) - {
+                j
+            }
             teacher = min(better, key=lambda k: np.linalg.norm(swarm.x[k] - swarm.x[j]))
             if algo == "alpso2" and operator == 2:
                 teacher = r.choice([k for k in range(10) if k != j])

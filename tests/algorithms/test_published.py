@@ -25,7 +25,8 @@ def test_a_larger_q_speeds_up_the_sphere_and_harms_schwefel():
 @pytest.mark.parametrize("problem", [st.problem("schwefel", 12, shift=True, rotate=True), st.problem("step", 3)])
 def test_pclpso_on_threads_equals_one_thread(restart, problem):
     one, three = (
-        st.minimize(problem, algo="pclpso", budget=20_011, seed=2, swarms=4, restart=restart, workers=workers) for workers in (1, 3)
+        st.minimize(problem, algo="pclpso", budget=20_011, seed=2, swarms=4, restart=restart, workers=workers)
+        for workers in (1, 3)
     )
     assert (one.fun, one.nfev, one.nit) == (three.fun, three.nfev, three.nit)
     assert np.array_equal(one.x, three.x) and np.array_equal(one.history, three.history)

@@ -8,7 +8,13 @@ from swarmtune.algorithms.topologies import neighbours
 
 @pytest.mark.parametrize(
     ("topology", "edges", "mean_distance", "diameter"),
-    [("all", 190, 1, 1), ("ring", 20, 5.26, 10), ("square", 40, 2.32, 4), ("four-clusters", 46, 2.26, 3), ("pyramid", 54, 2.04, 4)],
+    [
+        ("all", 190, 1, 1),
+        ("ring", 20, 5.26, 10),
+        ("square", 40, 2.32, 4),
+        ("four-clusters", 46, 2.26, 3),
+        ("pyramid", 54, 2.04, 4),
+    ],
 )
 def test_graph_statistics_of_twenty_particles(topology, edges, mean_distance, diameter):
     links = np.array([[j in own for j in range(20)] for own in neighbours(topology, 20)])

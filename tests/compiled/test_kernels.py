@@ -60,8 +60,12 @@ def test_trigonometry_against_mpmath_over_wide_boxes_and_near_zeros():
 
 def run_copy(folder, **environment):
     script = "import swarmtune as st; print(st.problem('rastrigin', 1)([0.5]))"
-    env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")} | {"NUMBA_DEBUG_CACHE": "1"}
-    done = subprocess.run([sys.executable, "-c", script], cwd=folder, env=env | environment, capture_output=True, text=True)
+    env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")} | {
+        "NUMBA_DEBUG_CACHE": "1"
+    }
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=folder, env=env | environment, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 

@@ -56,7 +56,11 @@ def test_a_full_disk_leaves_the_old_checkpoint(saved, monkeypatch):
 
 
 def test_a_space_survives_a_checkpoint(tmp_path):
-    space = {"kind": st.Choice(["a", None, 2]), "r": st.Float(1, 1e3, log=True, when={"kind": "a"}), "n": st.Int(0, 9, step=3)}
+    space = {
+        "kind": st.Choice(["a", None, 2]),
+        "r": st.Float(1, 1e3, log=True, when={"kind": "a"}),
+        "n": st.Int(0, 9, step=3),
+    }
     opt = st.optimizer("pso", space, budget=50, seed=1, direction="maximize")
     batch = opt.ask()
     opt.save(tmp_path / "no-suffix")

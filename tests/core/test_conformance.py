@@ -101,7 +101,8 @@ def test_one_variable(algo):
 
 
 @pytest.mark.parametrize(
-    ("bounds", "words"), [([(0, 1), (2, 1)], "'x1'.*above"), ([(np.nan, 1)], "'x0'"), ([(0, np.inf)], "'x0'"), ([], "no variables")]
+    ("bounds", "words"),
+    [([(0, 1), (2, 1)], "'x1'.*above"), ([(np.nan, 1)], "'x0'"), ([(0, np.inf)], "'x0'"), ([], "no variables")],
 )
 def test_bad_bounds_name_the_variable(algo, bounds, words):
     with pytest.raises(ValueError, match=words):

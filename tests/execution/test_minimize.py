@@ -28,7 +28,9 @@ def test_every_kind_of_worker_gives_the_same_result(vectorized):
     spawn = multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(2, mp_context=spawn) as processes:
         for options in ({}, {"workers": 2}, {"workers": threads}, {"executor": processes}):
-            result = st.minimize(lambda x: ((x - centre) ** 2).sum(axis=-1), BOX, vectorized=vectorized, **RUN, **options)
+            result = st.minimize(
+                lambda x: ((x - centre) ** 2).sum(axis=-1), BOX, vectorized=vectorized, **RUN, **options
+            )
             assert same(result, expected)
 
 

@@ -61,7 +61,10 @@ TEXTBOOK = {
     "noncontinuous-rastrigin": lambda x: rastrigin([v if abs(v) < 0.5 else mpmath.nint(2 * v) / 2 for v in x]),
     "schwefel": lambda x: fsum(mpmath.mpf("418.9828872724338") - v * sin(sqrt(abs(v))) for v in x),
     "ackley": lambda x: (
-        20 + mpmath.e - 20 * exp(-sqrt(fsum(v**2 for v in x) / len(x)) / 5) - exp(fsum(cos(2 * pi * v) for v in x) / len(x))
+        20
+        + mpmath.e
+        - 20 * exp(-sqrt(fsum(v**2 for v in x) / len(x)) / 5)
+        - exp(fsum(cos(2 * pi * v) for v in x) / len(x))
     ),
     "weierstrass": lambda x: fsum(waves(v) for v in x) - len(x) * waves(0),
     "griewank": lambda x: fsum(v**2 for v in x) / 4000 - fprod(cos(v / sqrt(i)) for i, v in enumerate(x, 1)) + 1,
@@ -72,8 +75,12 @@ TEXTBOOK = {
     "step": lambda x: fsum(mpmath.floor(v + 0.5) ** 2 for v in x),
     "penalized-1": penalized_1,
     "penalized-2": penalized_2,
-    "six-hump-camel": lambda x: 4 * x[0] ** 2 - 2.1 * x[0] ** 4 + x[0] ** 6 / 3 + x[0] * x[1] - 4 * x[1] ** 2 + 4 * x[1] ** 4,
-    "branin": lambda x: (x[1] - 5.1 / (4 * pi**2) * x[0] ** 2 + 5 / pi * x[0] - 6) ** 2 + 10 * (1 - 1 / (8 * pi)) * cos(x[0]) + 10,
+    "six-hump-camel": lambda x: (
+        4 * x[0] ** 2 - 2.1 * x[0] ** 4 + x[0] ** 6 / 3 + x[0] * x[1] - 4 * x[1] ** 2 + 4 * x[1] ** 4
+    ),
+    "branin": lambda x: (
+        (x[1] - 5.1 / (4 * pi**2) * x[0] ** 2 + 5 / pi * x[0] - 6) ** 2 + 10 * (1 - 1 / (8 * pi)) * cos(x[0]) + 10
+    ),
     "goldstein-price": goldstein_price,
 }
 PLANAR = ("six-hump-camel", "branin", "goldstein-price")
@@ -138,17 +145,32 @@ def test_transforms_against_numpy():
     x, matrix = np.random.default_rng(0).uniform(-5, 5, (5, 7)), problem._rotation
     np.testing.assert_allclose(matrix @ matrix.T, np.eye(7), atol=1e-14)
     np.testing.assert_allclose(problem(x), plain((x - problem.solution) @ matrix + 1), rtol=1e-12)
-    assert problem(x[0]) == pickle.loads(pickle.dumps(problem))(x[0]) != st.problem("rosenbrock", 7, shift=True, seed=3)(x[0])
+    assert (
+        problem(x[0])
+        == pickle.loads(pickle.dumps(problem))(x[0])
+        != st.problem("rosenbrock", 7, shift=True, seed=3)(x[0])
+    )
     assert st.problem("sphere", 30, noise=0.01)(np.zeros((500, 30))).mean() == pytest.approx(30 * 1e-4 / 3, rel=0.05)
 
 
 @pytest.mark.parametrize(
     ("name", "count", "dim", "budget", "swarm"),
-    [("report", 10, 10, 50_000, 10), ("iclpso", 13, 30, 300_000, 30), ("clpso-ap", 7, 10, 30_000, 10), ("pclpso", 16, 30, 2_000_000, 40), ("alpso2", 27, 30, 100_000, 10)],
+    [
+        ("report", 10, 10, 50_000, 10),
+        ("iclpso", 13, 30, 300_000, 30),
+        ("clpso-ap", 7, 10, 30_000, 10),
+        ("pclpso", 16, 30, 2_000_000, 40),
+        ("alpso2", 27, 30, 100_000, 10),
+    ],
 )
 def test_suites_carry_their_papers_protocols(name, count, dim, budget, swarm):
     suite = st.suite(name)
-    assert (len({p.name for p in suite.problems}), suite.problems[0].dim, suite.budget, suite.swarm_size) == (count, dim, budget, swarm)
+    assert (len({p.name for p in suite.problems}), suite.problems[0].dim, suite.budget, suite.swarm_size) == (
+        count,
+        dim,
+        budget,
+        swarm,
+    )
 
 
 def test_bad_problems_say_what_is_wrong():

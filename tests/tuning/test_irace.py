@@ -1,0 +1,186 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as some
+
+import swarmtune as st
+from swarmtune.tuning.irace.expressions import parse
+from swarmtune.tuning.irace.scenario import scenario_target
+from tests.helpers import is_running, write_program
+
+VALUES = {"algo": "ils", "n": 7, "rate": 0.25, "level": "1"}
+EXPRESSIONS = [
+    ('algo == "ils" & n > 5', True),
+    ("algo %in% c('sa', 'ts') || !(rate <= 0.5)", False),
+    ("!algo %in% c('sa')", True),
+    ("level == 1 && level %in% c(0, 1)", True),
+    ("as.numeric(level) + 2 * 3 ^ 2", 19),
+    ("-2 ^ 2 + 2 ^ -1", -3.5),
+    ("2 ^ 3 ^ 2", 512),
+    ("n %in% 1:7 & n %% 2 == 1 & -n %/% 2 == -4", True),
+    ("min(n * 2, 10L) - max(c(1, 2), rate)", 8),
+    ("round(2.5) + ceiling(rate) + floor(-rate) + trunc(-1.5) + abs(-1)", 2),
+    ("missing > 3", None),
+    ("missing > 3 | n == 7", True),
+    ("missing > 3 & n != 7", False),
+    ("is.na(missing) & !(missing %in% c(1, 2))", True),
+    ("TRUE | FALSE & FALSE", True),
+]
+
+PARAMETERS = """
+# name   switch       type   domain            condition
+gap      "--gap "     i      (1, 15)           | variant == "b"  # needs a later line
+variant  "--variant " c      (a, "b", 'c#')
+swarm    "--swarm "   i,log  (10, 200)
+elite    "--elite="   i      (1, "swarm / 10")
+inertia  "-w"         r      (0.1, 0.95)
+effort   ""           o      ("", "--slow --deep")
+fixed    "--fixed "   c      (7)
+[forbidden]
+(variant == "b") & (swarm < 15)
+[global]
+digits = 2
+"""
+RUNNER = """
+import json
+with open("calls.jsonl", "a") as log:
+    log.write(json.dumps(sys.argv[1:]) + "\\n")
+w = next(float(word[2:]) for word in sys.argv if word.startswith("-w"))
+print("a warning", file=sys.stderr)
+sys.stdout.write(f"starting\\r\\n{abs(w - 0.3) + ('b' not in sys.argv)} 0.5\\r\\n")
+"""
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    folder = tmp_path / "my scenario"
+    for name in ("Instances", "tests", "arena"):
+        (folder / name).mkdir(parents=True)
+    for name in ("Instances/one.txt", "Instances/two words.txt", "Instances/.hidden", "tests/three.txt"):
+        (folder / name).touch()
+    (folder / "parameters.txt").write_text(PARAMETERS)
+    (folder / "start.txt").write_text('variant gap swarm elite inertia effort\n"a" NA 50 2 0.9 "--slow --deep"\n')
+    (folder / "scenario.txt").write_text(
+        'maxExperiments = 10 * 12\nexecDir <- "./arena"\nconfigurationsFile = "start.txt"\ntestInstancesDir = "tests"\n'
+        'elitist = 1\ncapping = FALSE\nlogFile = "irace.Rdata"  # not ours\ntestType = "t-test"\n'
+    )
+    write_program(folder / "target-runner", RUNNER)
+    return folder / "scenario.txt"
+
+
+@pytest.mark.parametrize(("source", "value"), EXPRESSIONS)
+def test_expressions(source, value):
+    assert parse(source)(VALUES) == value
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed (Debian: r-cran-irace)")
+def test_r_gives_those_values_too():
+    script = 'algo <- "ils"; n <- 7; rate <- 0.25; level <- "1"; missing <- NA\n'
+    script += "".join(f"cat(as.numeric({source}), '')\n" for source, _ in EXPRESSIONS)
+    words = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True, check=True).stdout.split()
+    assert [None if word == "NA" else float(word) for word in words] == [value for _, value in EXPRESSIONS]
+
+
+@given(
+    some.lists(
+        some.sampled_from([*"()!-+*/^:,<&|1n", "c(", "min(", "log(", "%in%", "==", "'x'", "1e999", "NA"]), max_size=9
+    )
+)
+def test_any_text_is_a_value_or_a_clear_error(tokens):
+    try:
+        value = parse(" ".join(tokens))(VALUES)
+    except st.SwarmtuneError as error:
+        assert " ".join(tokens)[:20].replace("'", "") in str(error).replace("'", "")
+    else:
+        assert isinstance(value, int | float | str | list | None)
+
+
+def test_a_scenario_runs_unchanged(cli, scenario):
+    result = cli.json("tune", "--scenario", scenario, "--validation-runs", 6, "--workers", 2)
+    calls = [json.loads(line) for line in (scenario.parent / "arena" / "calls.jsonl").read_text().splitlines()]
+    assert result["best"]["variant"] == "b" and result["improved"] and result["validation"]["held_out"]["gain"] > 1
+    assert len(calls) == result["runs"] + 2 * 3 * 6 and 90 < result["runs"] <= 120 and result["failed_runs"] == 0
+    first = min(calls, key=lambda call: (int(call[0]), int(call[1])))
+    assert first[:2] + first[3:] == [
+        *("1", "1", str(scenario.parent / "Instances" / "one.txt")),
+        *["--variant", "a", "--swarm", "50", "--elite=2", "-w0.9", "--slow", "--deep", "--fixed", "7"],
+    ]
+    assert {call[3].rpartition("/")[2] for call in calls} == {"one.txt", "two words.txt", "three.txt"}
+    runs = st.load(cli.folder / result["out"]).runs
+    assert (runs["gap"].notna() == (runs["variant"] == "b")).all() and (runs["elite"] <= runs["swarm"] / 10).all()
+    assert not ((runs["variant"] == "b") & (runs["swarm"] < 15)).any() and runs["inertia"].equals(
+        runs["inertia"].round(2)
+    )
+
+
+def test_check_shows_the_call_and_the_result(cli, scenario):
+    report = cli.json("tune", "--scenario", scenario, "--check")
+    assert (
+        "--swarm 50" in report["command"] and "a warning" in report["output"] and report["cost"] == pytest.approx(1.6)
+    )
+    assert not (cli.folder / "swarmtune-studies").exists()
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        ("print('oops'); sys.exit(3)", "exit code 3"),
+        ("", "output is empty"),
+        ("print('nan')", "gave nan"),
+        ("print('best: x')", "best: x"),
+    ],
+)
+def test_a_broken_runner_is_shown_with_its_command_and_folder(cli, scenario, body, words):
+    write_program(scenario.parent / "target-runner", body)
+    message = cli.error("tune", "--scenario", scenario)
+    assert words in message and "exit code" in message and "target-runner' " in message and "arena" in message
+
+
+def test_a_hung_run_is_ended_with_its_children_and_the_study_goes_on(cli, scenario):
+    hang = "if sys.argv[1:3] == ['2', '1'] and not os.path.exists('child'):\n"
+    hang += "    child = os.fork()\n    child and open('child', 'w').write(str(child))\n    time.sleep(300)\n"
+    write_program(scenario.parent / "target-runner", hang + RUNNER)
+    cli("tune", "--scenario", scenario, "--timeout", 3, "--runs", 60, "--validation-runs", 0, "--out", "study")
+    failed = st.load(cli.folder / "study").runs.query("cost.isna()")
+    assert len(failed) == 1 and "timed out" in failed["error"].iloc[0]
+    assert not is_running((scenario.parent / "arena" / "child").read_text())
+
+
+def test_an_instance_list_a_launcher_and_a_forbidden_file(scenario):
+    (scenario.parent / "list.txt").write_text("# a comment\none.txt --size 3\ntwo words.txt\n")
+    (scenario.parent / "no.txt").write_text("inertia < 0.2\n")
+    lines = 'trainInstancesFile = "list.txt"\nforbiddenFile = "no.txt"\ntargetRunnerLauncher = "env"\n'
+    scenario.write_text(lines + 'targetCmdline = "{targetRunner} --seed={seed} {instance}"\n')
+    target = scenario_target(scenario)
+    calls = [target.function.invocation({}, instance, 5, 0, 0)[0][1:] for instance in target.options["instances"]]
+    start, folder = [str(scenario.parent / "target-runner"), "--seed=5"], scenario.parent / "Instances"
+    assert calls == [[*start, f"{folder}/one.txt", "--size", "3"], [*start, f"{folder}/two words.txt"]]
+    assert not target.space.allows({"inertia": 0.1}) and target.space.allows({"inertia": 0.2})
+
+
+@pytest.mark.parametrize(
+    ("file", "line", "words"),
+    [
+        ("scenario.txt", "maxTime = 100", "line 1: the option maxTime would change the results"),
+        ("scenario.txt", "firstTest = 10", "firstTest"),
+        ("scenario.txt", "maxExperiment = 10", "Did you mean 'maxExperiments'"),
+        ("scenario.txt", 'seed = system("touch ran")', "the function system is not supported"),
+        ("scenario.txt", "repairConfiguration = function(x) {\n x }", "repairConfiguration"),
+        ("scenario.txt", "source('other.R')", "never run"),
+        ("scenario.txt", "blockSize = 3", "does not divide"),
+        ("parameters.txt", 'a "" q (1, 2)', "line 1: unknown type 'q'"),
+        ("parameters.txt", 'a "" r (2, 1)', "line 1: low .* is above high"),
+        ("parameters.txt", 'a "" r (1, 2) | swrm > 1', "line 1: unknown parameter 'swrm'"),
+        ("parameters.txt", 'a "" r (1, 2) | b > 1\nb "" r (1, 2) | a > 1', "circle"),
+        ("parameters.txt", "a r (1, 2)", "line 1: expected name"),
+        ("start.txt", "variant swarm elite inertia effort\nb 50 2 0.5 ''\n#", "line 2: gap is active"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name_and_line(scenario, file, line, words):
+    path = scenario.parent / file
+    path.write_text(f"{line}\n{path.read_text()}")
+    with pytest.raises(st.SwarmtuneError, match=words):
+        scenario_target(scenario)
