@@ -1,0 +1,1 @@
+"""Runnable studies and benchmarks. Each writes its table to studies/results/."""

@@ -1,0 +1,1 @@
+"""Sizing an active filter with ngspice."""

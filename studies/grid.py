@@ -1,0 +1,112 @@
+"""The course report's two-stage grid for CLPSO, exhaustively and raced; and its first grid raced 20 times."""
+
+import json
+import time
+from typing import Any
+
+import numpy as np
+
+import swarmtune as st
+from studies.record import WORK, table, write_page
+from swarmtune.execution.runs import error_of, instance_of, run_algorithm
+from swarmtune.space import Params
+from swarmtune.tuning.scores import scored
+from swarmtune.tuning.validation import paired_gain
+
+STAGES = {
+    "first": {
+        "w_start": st.Float(0.5, 1.0, step=0.1),
+        "w_end": st.Float(0.1, 1.0, step=0.1),
+        "c": st.Float(1.4, 2.0, step=0.1),
+    },
+    "second": {
+        "w_start": st.Float(0.8, 0.9, step=0.01),
+        "w_end": st.Float(0.4, 0.6, step=0.025),
+        "c": st.Float(1.5, 1.8, step=0.01),
+    },
+}
+REPORTS_WINNER = {"w_start": 0.85, "w_end": 0.4, "c": 1.6, "m": 7, "swarm_size": 10}
+SUITE = st.suite("report")
+FIRST_GRID_RUNS, REPEATS, FRESH_ROUNDS = 420 * 5 * 10, 20, 30
+
+
+def study(name: str, stage: str, **options: Any) -> tuple[Any, float]:
+    """The study and its wall time, which is only right if it ran without a break."""
+    folder, started = WORK / "grid" / name, time.perf_counter()
+    tuned = st.tune(
+        "clpso", STAGES[stage] | {"m": 7}, method="grid", stages=1, validation_runs=0, out=folder, **options
+    )
+    timing = folder / "seconds.json"
+    if not timing.exists():
+        timing.write_text(json.dumps(time.perf_counter() - started))
+    return tuned, json.loads(timing.read_text())
+
+
+def fresh_scores(params: Params, first_seed: int) -> np.ndarray:
+    problems = [instance_of(SUITE.problems[k % 5], first_seed + k, shift=True) for k in range(5 * FRESH_ROUNDS)]
+    values = [
+        run_algorithm("clpso", params, p, SUITE.budget, first_seed + k).result.fun for k, p in enumerate(problems)
+    ]
+    return scored(np.array([error_of(value, p) for value, p in zip(values, problems, strict=True)]), "log-error")
+
+
+def spelt(params: Params) -> str:
+    return f"{params['w_start']}, {params['w_end']}, {params['c']}"
+
+
+def main() -> None:
+    st.tune("clpso", runs=40, budget=100, validation_runs=0)  # compiles, outside the timings
+    ways = {"exhaustive": False, "raced": True}
+    whole = {
+        (way, stage): study(f"{way}-{stage}", stage, race=race, seed=1)
+        for way, race in ways.items()
+        for stage in STAGES
+    }
+    rows: list[list[Any]] = [
+        [
+            f"{way}, {stage} grid",
+            f"{len(tuned.runs):,}",
+            f"{seconds:.0f}",
+            spelt(tuned.best),
+            fresh_scores(tuned.best, 2**31).mean(),
+        ]
+        for (way, stage), (tuned, seconds) in whole.items()
+    ]
+    rows.append(
+        ["the report", "174,450", "not given", spelt(REPORTS_WINNER), fresh_scores(REPORTS_WINNER, 2**31).mean()]
+    )
+    exhaustive, repeats = whole["exhaustive", "first"][0].best, []
+    for seed in range(2, 2 + REPEATS):
+        raced = study(f"repeat-{seed}", "first", runs=FIRST_GRID_RUNS // 4, seed=seed)[0]
+        loss = {"gain": 0.0, "p_value": 1.0}
+        if raced.best != exhaustive:
+            scores = [fresh_scores(params, 2**31 + 1000 * seed) for params in (raced.best, exhaustive)]
+            loss = paired_gain(scores[0], scores[1], FRESH_ROUNDS, "log-error")
+        is_tied = loss["gain"] <= 0 or loss["p_value"] >= 0.05
+        repeats.append(
+            [
+                seed,
+                f"{len(raced.runs) / FIRST_GRID_RUNS:.1%}",
+                spelt(raced.best),
+                loss["gain"],
+                loss["p_value"],
+                "yes" if is_tied else "no",
+            ]
+        )
+    write_page(
+        "grid",
+        "The course report's grid for CLPSO",
+        "Both of the report's grids as it prints them (420 and 3,069 cells, and the defaults), with 10 rounds of its five "
+        "functions, shifted, and 50,000 evaluations a run. The score is the mean log10 error; the last column is that of "
+        f"{FRESH_ROUNDS} fresh rounds. The report scored by the raw mean, on unshifted functions.",
+        table(["", "runs", "seconds", "winner: w_start, w_end, c", "fresh score"], rows),
+        "## The first grid, raced with at most a quarter of the runs",
+        f"Each winner meets the exhaustive one on {FRESH_ROUNDS} fresh rounds, and is tied unless it is worse at p < 0.05. "
+        f"Tied: {sum(row[-1] == 'yes' for row in repeats)} of {REPEATS}.",
+        table(["seed", "share of the runs", "winner", "worse by", "p", "tied"], repeats),
+        timed=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The papers' experiments at full size, beside their published values."""

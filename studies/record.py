@@ -1,0 +1,34 @@
+"""Writing a study's page of results."""
+
+import contextlib
+import os
+import platform
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from swarmtune.comparison.formats import markdown
+
+RESULTS = Path(__file__).parent / "results"
+WORK = Path("swarmtune-studies")  # long studies keep their runs here, and resume from it
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    cells = ([f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)
+    return markdown([header, *cells]).rstrip()
+
+
+def hardware() -> str:
+    processor = platform.processor() or platform.machine()
+    with contextlib.suppress(OSError, IndexError):
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    return f"{os.cpu_count()} cores of an {processor}, Python {platform.python_version()}"
+
+
+def write_page(module: str, title: str, *paragraphs: str, timed: bool = False) -> None:
+    """`module` is the study's path below studies/, such as "papers.iclpso"."""
+    origin = f"Made by `python -m studies.{module}`" + (f" on {hardware()}." if timed else ".")
+    text = "\n\n".join([f"# {title}", origin, *paragraphs]) + "\n"
+    (RESULTS / f"{module.rpartition('.')[2]}.md").write_text(text, encoding="utf-8")
+    print(text)

@@ -1,0 +1,1 @@
+"""Time per evaluation beside other libraries, and how time and memory scale."""

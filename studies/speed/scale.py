@@ -1,0 +1,114 @@
+"""Workers, the tuner's own share of the time, and how time and memory grow with the size of the job."""
+
+import multiprocessing
+import resource
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import swarmtune as st
+from studies.record import table, write_page
+from swarmtune.reading.results import Told
+from swarmtune.simulators.folder import OptimizerFolder
+
+SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_mebibytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def timed_study(method: str, runs: int, workers: int, budget: int | None = None) -> tuple[float, float, float]:
+    """Wall time, the share of it that the workers spent outside runs, and peak memory. The HTML report is included."""
+    space: dict[str, Any] = {}
+    options: dict[str, Any] = {"method": method, "runs": runs, "budget": budget, "workers": workers, "seed": 1}
+    if method == "grid":  # 50 runs a cell
+        space = {
+            "w_start": 0.9,
+            "w_end": 0.4,
+            "m": [4, 5, 6, 7],
+            "c": st.Float(1.49445, 1.49445 + (runs / 200 - 0.9) / 2000, step=0.0005),
+        }
+        options |= {"race": False, "stages": 1, "validation_runs": 0}
+    with tempfile.TemporaryDirectory() as folder:
+        st.tune("clpso", runs=40, budget=100, validation_runs=1, out=Path(folder, "warm-up"))  # imports and compiles
+        started = time.perf_counter()
+        study = st.tune("clpso", space, out=Path(folder, "study"), **options)
+        seconds = time.perf_counter() - started
+    return seconds, 1 - study._run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
+
+
+def run_memory(budget: int) -> float:
+    st.minimize(st.problem("sphere"), budget=budget, seed=1)
+    return peak_mebibytes()
+
+
+def folder_milliseconds(results: int) -> float:
+    """The median time to open the folder and ask for a point, and to open it again and tell the value."""
+    with tempfile.TemporaryDirectory() as folder:
+        space = st.Space({"x": st.Float(0, 1), "y": st.Float(0, 1)})
+        with OptimizerFolder.start(
+            folder, "pso", space, budget=200_000, seed=1, swarm_size=100, boundary="clip"
+        ) as filled:
+            while filled.peek().result.nfev < results:
+                batch = filled.ask()
+                filled.tell([Told(id_, x.sum()) for id_, x in zip(batch.ids.tolist(), batch.x, strict=True)])
+        times = []
+        for _ in range(60):
+            started = time.perf_counter()
+            with OptimizerFolder.open(folder) as opened:
+                id_ = int(opened.ask(1).ids[0])
+            with OptimizerFolder.open(folder) as opened:
+                opened.tell([Told(id_, 1.0)])
+            times.append(time.perf_counter() - started)
+    return 1000 * statistics.median(times)
+
+
+def main() -> None:
+    pairs = [[in_new_process(timed_study, "grid", 4000, workers) for workers in (1, 2)] for _ in range(3)]
+    bayes = [in_new_process(timed_study, "bayes", 2000, workers) for workers in (1, 2)]
+    shares = [
+        ["grid", *(f"{statistics.median(pair[k][1] for pair in pairs):.0%}" for k in (0, 1))],
+        ["bayes", *(f"{s[1]:.0%}" for s in bayes)],
+    ]
+    growth = []
+    for method, runs in (("bayes", 2000), ("grid", 20_000)):
+        usual, large = (in_new_process(timed_study, method, count, 2, SHORT_RUN) for count in (runs, 10 * runs))
+        growth.append([method, f"{runs:,}", usual[0], large[0], large[0] / usual[0], round(large[2])])
+    write_page(
+        "speed.scale",
+        "Workers, overhead and growth",
+        "Studies tune CLPSO in a folder, and their times include the HTML report but not imports or compilation.",
+        "## Two workers\n\nAn exhaustive grid of 4,000 runs of 50,000 evaluations, three times.",
+        table(
+            ["seconds with 1", "seconds with 2", "speed-up"], [[one[0], two[0], one[0] / two[0]] for one, two in pairs]
+        ),
+        "## Time outside the runs\n\nThe tuner, its storage, the report and any waiting, as a share of the wall time: in that grid, "
+        "and in the default Bayesian study.",
+        table(["method", "1 worker", "2 workers"], shares),
+        f"## Ten times the runs\n\nWith runs of only {SHORT_RUN:,} evaluations, so that the tuner's own growth shows.",
+        table(["method", "runs", "seconds", "seconds for 10 times as many", "ratio", "peak MiB of the larger"], growth),
+        "## A run's memory",
+        table(
+            ["evaluations", "peak MiB"],
+            [[f"{budget:,}", round(in_new_process(run_memory, budget))] for budget in (10**4, 10**8)],
+        ),
+        "## An ask and a tell on a folder\n\nWithout the start of Python, which a shell pays on top.",
+        table(
+            ["results stored", "milliseconds"], [[f"{count:,}", folder_milliseconds(count)] for count in (100, 100_000)]
+        ),
+        timed=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

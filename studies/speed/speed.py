@@ -1,0 +1,143 @@
+"""Time per evaluation beside pygmo, pyswarms, pymoo and pypop7, on one thread. Needs the extra `studies`."""
+
+import functools
+import itertools
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import swarmtune as st
+from studies.record import table, write_page
+from studies.speed import libraries
+from studies.speed.libraries import VECTORISED, Timing
+
+BUDGET = 12_000
+CASES = list(itertools.product((10, 30), VECTORISED))
+# Each with its number of runs per case: the slow ones vary least.
+RUNNERS: dict[str, tuple[Callable[..., Timing], int]] = {
+    "compiled objective alone": (libraries.compiled_objective, 21),
+    "compiled pso": (functools.partial(libraries.compiled, "pso"), 21),
+    "pygmo pso": (libraries.with_pygmo, 21),
+    "compiled clpso": (functools.partial(libraries.compiled, "clpso"), 21),
+    "pypop7 clpso": (libraries.with_pypop7, 3),
+    "NumPy objective alone": (libraries.numpy_objective, 7),
+    "ask/tell pso": (functools.partial(libraries.ask_tell, "pso"), 7),
+    "pyswarms pso": (libraries.with_pyswarms, 7),
+    "ask/tell clpso": (functools.partial(libraries.ask_tell, "clpso"), 7),
+    "pymoo pso": (libraries.with_pymoo, 1),
+}
+RATIOS = [
+    ("compiled pso", "pygmo pso"),
+    ("compiled clpso", "pygmo pso"),
+    ("compiled clpso", "pypop7 clpso"),
+    ("ask/tell pso", "pyswarms pso"),
+    ("ask/tell clpso", "pyswarms pso"),
+]
+
+
+def side_by_side() -> pd.DataFrame:
+    """The libraries take turns, so that a busy moment on the machine hits them alike."""
+    rows = []
+    for (dim, function), seed in itertools.product(CASES, range(-1, 21)):
+        problem = libraries.built_in(function, dim)
+        for name, (runner, runs) in RUNNERS.items():
+            if seed < 0:
+                runner(problem, dim, 600, 0)  # imports and compiles
+            elif seed < runs:
+                rows.append((f"{function} {dim}-D", name, seed, *runner(problem, dim, BUDGET, seed)))
+    return pd.DataFrame(rows, columns=["case", "library", "seed", "ns", "error"])
+
+
+def ratio_table(runs: pd.DataFrame) -> str:
+    times = runs.pivot(index=["case", "seed"], columns="library", values="ns")
+    ratios = pd.DataFrame(
+        {f"{ours} over {peer}": (times[peer] / times[ours]).groupby("case").median() for ours, peer in RATIOS}
+    )
+    ratios.loc["geometric mean"] = np.exp(np.log(ratios).mean())
+    return table(["times faster", *ratios.columns], ratios.map("{:.1f}".format).itertuples())
+
+
+def medians(runs: pd.DataFrame, column: str, spelling: str) -> str:
+    cells = runs.pivot_table(index="case", columns="library", values=column, aggfunc="median", sort=False)
+    return table(["", *cells.columns], cells.map(spelling.format).itertuples())
+
+
+def own_algorithms() -> str:
+    problem = libraries.built_in("rastrigin", 30)
+    times = np.array(
+        [[libraries.compiled(algo, problem, 30, 150_000, seed)[0] for algo in st.algorithms()] for seed in range(8)]
+    )[1:]
+    ratios = np.median(times / times[:, [st.algorithms().index("clpso")]], axis=0)
+    return table(
+        ["algorithm", "ns", "times clpso's"],
+        zip(st.algorithms(), np.median(times, axis=0).tolist(), ratios.tolist(), strict=True),
+    )
+
+
+def by_dimension() -> str:
+    dims, rows = (30, 100, 300, 1000), []
+    for algo in ("pso", "clpso"):
+        timings = [
+            [libraries.compiled(algo, st.problem("rastrigin", dim), 30, 60_000, seed)[0] for dim in dims]
+            for seed in range(5)
+        ]
+        rows.append([algo, *(np.median(timings, axis=0) / dims).tolist()])
+    return table(["ns per evaluation and variable", *(f"{dim}-D" for dim in dims)], rows)
+
+
+def vector_instructions() -> str:
+    """Compiles the hot loops afresh and counts packed arithmetic in their machine code."""
+    import numba
+
+    from swarmtune.algorithms import clpso, find_algorithm, pso
+    from swarmtune.core.driver import example_arguments
+    from swarmtune.problems import functions, transforms
+
+    vector, rows = np.zeros(30), []
+    loops = {
+        "PSO's move": (
+            lambda state, x: pso.propose(state, 0, x),
+            (example_arguments(find_algorithm("pso"))[0], vector),
+        ),
+        "CLPSO's move": (
+            lambda state, x: clpso.propose(state, 0, x),
+            (example_arguments(find_algorithm("clpso"))[0], vector),
+        ),
+        "Rastrigin": (lambda x: functions.rastrigin(x), (vector,)),
+        "rotation": (lambda x, matrix: transforms.rotate(x, matrix, x), (vector, np.eye(30))),
+    }
+    for name, (loop, example) in loops.items():
+        dispatcher = numba.njit(tuple(map(numba.typeof, example)))(loop)
+        wide = re.findall(r"^\s*(v\w+)\s.*%[yz]mm", dispatcher.inspect_asm(dispatcher.signatures[0]), re.MULTILINE)
+        patterns = (r"v(add|sub|mul|fn?m\w+)pd", r"vpmul")
+        rows.append([name, *(sum(bool(re.match(pattern, word)) for word in wide) for pattern in patterns)])
+    return table(["loop", "floating-point", "integer multiplies (random numbers)"], rows)
+
+
+def main() -> None:
+    runs = side_by_side()
+    write_page(
+        "speed.speed",
+        "Time per evaluation",
+        f"{BUDGET:,} evaluations a run, with 10 particles in 10-D and 30 in 30-D, in the boxes of pygmo's problems, on one "
+        "thread. Set-up counts, compilation does not. pygmo runs its C++ PSO on its C++ problem; ask/tell, pyswarms, pymoo "
+        "and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the median over runs made back to back.",
+        ratio_table(runs),
+        "## Nanoseconds per evaluation",
+        medians(runs, "ns", "{:,.0f}"),
+        "## Median error reached\n\nEach library has its own default coefficients and topology, and these runs are short.",
+        medians(runs, "error", "{:.2g}"),
+        "## swarmtune's algorithms\n\n30-D Rastrigin, swarm_size 30, 150,000 evaluations.",
+        own_algorithms(),
+        "## Dimension\n\nRastrigin, 30 particles, 60,000 evaluations.",
+        by_dimension(),
+        "## Vector instructions\n\nInstructions on 256-bit or 512-bit registers in each loop's x86 machine code.",
+        vector_instructions(),
+        timed=True,
+    )
+
+
+if __name__ == "__main__":
+    main()

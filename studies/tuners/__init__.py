@@ -1,0 +1,1 @@
+"""The tuner beside irace, Optuna and random search."""
