@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from swarmtune.arrays import Floats, Ints
 
 # Log-normal priors, as (median, deviation of the log), for inputs in the unit cube and standardised outputs.
-_LENGTH_PRIOR = (0.5, 1.0)  # the median grows with the root of the dimension
+# The length's median grows with the root of the dimension. Longer ones make the model chase the edges of the box.
+_LENGTH_PRIOR = (0.19, 0.55)
 _SIGNAL_PRIOR, _NOISE_PRIOR, _ROUND_PRIOR = (1.5, 1.0), (0.1, 1.5), (0.02, 1.0)
 _FIT_STEPS, _MOST_FITTED = 15, 200
 _JITTER = 1e-6

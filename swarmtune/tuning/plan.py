@@ -18,7 +18,8 @@ from swarmtune.tuning.settings import Settings
 from swarmtune.tuning.table import RunTable
 from swarmtune.tuning.validation import CONFIDENCE, paired_gain
 
-_FINAL_SHARE = 0.2
+# Of the runs. The model's finalists are already near the best, so their race needs less.
+_FINAL_SHARE, _BAYES_FINAL_SHARE = 0.2, 0.12
 _FEWEST_FINAL_ROUNDS = 4  # two candidates, two rounds each
 _ROUNDS_PER_FINALIST, _MOST_FINALISTS = 8, 30
 
@@ -26,7 +27,8 @@ _ROUNDS_PER_FINALIST, _MOST_FINALISTS = 8, 30
 def _search_limit(settings: Settings, cap: float, used: int = 0) -> float:
     if not settings.race or cap == math.inf:
         return cap
-    return cap - max(_FINAL_SHARE * (cap - used), _FEWEST_FINAL_ROUNDS * settings.round_size)
+    share = _BAYES_FINAL_SHARE if settings.method == "bayes" else _FINAL_SHARE
+    return cap - max(share * (cap - used), _FEWEST_FINAL_ROUNDS * settings.round_size)
 
 
 def checked_search(settings: Settings, runs: int | None) -> Search:

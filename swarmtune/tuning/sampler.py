@@ -22,7 +22,6 @@ _RANDOM_POINTS, _LOCAL_POINTS, _SHORTLIST = 300, 700, 250
 _PARENTS = 10
 _STEP_SIZES = (0.03, 0.3)
 _OPTIMISM = 1.5
-_BOLDNESS = 1.0
 
 
 def _nearby(cube: UnitCube, parents: Floats, count: int, generator: np.random.Generator) -> Floats:
@@ -123,7 +122,7 @@ class _Thompson:
 
     def draw(self) -> Params:
         while self._unused.any():
-            landscape = self._mean + _BOLDNESS * self._spread @ self._generator.standard_normal(len(self._points))
+            landscape = self._mean + self._spread @ self._generator.standard_normal(len(self._points))
             best = np.where(self._unused, landscape, np.inf).argmin()
             self._unused[best] = False
             params = self._cube.decode(self._points[[best]])[0]

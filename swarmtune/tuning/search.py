@@ -19,8 +19,7 @@ _ROUNDS_PER_CELL = 3  # about what a raced cell costs
 _FIRST_STAGE_SHARE = 0.6
 
 _USUAL_CANDIDATES = 400  # a larger study races its candidates for longer, and keeps the model's cost flat
-_BATCHES, _SMALLEST_BATCH, _FIRST_BATCH_SHARE = 16, 4, 0.15
-_EXTRA = 0.0
+_BATCHES, _SMALLEST_BATCH, _FIRST_BATCH_SHARE = 22, 4, 0.1
 
 
 class Search(Protocol):
@@ -115,7 +114,7 @@ class SampledSearch:
         settings, size = self._settings, self._settings.round_size
         available = limit - track.used
         if settings.race:
-            rounds = max(1.0 + _EXTRA, available / (_USUAL_CANDIDATES * size))
+            rounds = max(1.0, available / (_USUAL_CANDIDATES * size))
         else:
             rounds = track.most_rounds(self.rounds)
         total = available / (rounds * size)
