@@ -143,13 +143,18 @@ def propose(state: State, i: int, point: Floats) -> bool:
 
 @kernel
 def absorb(state: State, i: int, cost: float) -> None:
-    """A mutant replaces the best particle's pbest if it is better, and otherwise the worst particle's position."""
+    """A mutant replaces the best particle's pbest if it beats that, or else the worst position if it beats that.
+
+    Always replacing the worst keeps one particle far out, which locks the swarm in the convergence state.
+    """
     swarm = state.swarm
     if state.mutant_is_out[0]:
         leader = lowest(swarm.pbest_cost)
         if cost < swarm.pbest_cost[leader]:
             copy(state.mutant, swarm.pbest[leader])
             swarm.pbest_cost[leader] = cost
+            return
+        if not cost < swarm.cost[i]:
             return
         copy(state.mutant, swarm.x[i])
     remember(swarm, i, cost)

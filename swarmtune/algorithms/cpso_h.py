@@ -27,7 +27,7 @@ _NOT_STARTED = -1
 class Params(FallingInertiaParams):
     swarm_size: int = particles(10, least=3)
     v_max: float = speed_limit(1.0)
-    boundary: str = word("clip", "what happens to a particle that leaves the box", "clip", "redraw")
+    boundary: str = word("redraw", "what happens to a particle that leaves the box", "clip", "redraw")
     c: float = acceleration(1.49)
     k: int = whole(None, "groups of variables; 6, or one per variable if there are fewer", 1)
 

@@ -30,3 +30,8 @@ def test_pclpso_on_threads_equals_one_thread(restart, problem):
     )
     assert (one.fun, one.nfev, one.nit) == (three.fun, three.nfev, three.nit)
     assert np.array_equal(one.x, three.x) and np.array_equal(one.history, three.history)
+
+
+def test_apso_does_not_lock_itself_in_the_convergence_state():
+    errors = [st.minimize(st.problem("sphere", 30), algo="apso", budget=100_000, seed=seed).fun for seed in range(5)]
+    assert np.median(errors) < 1e-50
