@@ -125,4 +125,6 @@ class Proposer:
         elif lies_in(space, params):
             distributions = {name: to_distribution(space.active(name, params) or space[name]) for name in params}
             attributes = {RUNS_ATTRIBUTE: runs}
-            self._study.add_trial(create_trial(params=params, distributions=distributions, value=value, user_attrs=attributes))
+            self._study.add_trial(
+                create_trial(params=params, distributions=distributions, value=value, user_attrs=attributes)
+            )

@@ -5,18 +5,20 @@ from typing import Protocol
 
 import numpy as np
 
-from swarmtune.space import Params
+from swarmtune.errors import SwarmtuneError
 from swarmtune.tuning import grid
 from swarmtune.tuning.model import Evidence, Surrogate, mean_scores, one_blas_thread
-from swarmtune.tuning.proposals import Proposer, lies_in
+from swarmtune.tuning.proposals import Proposer
 from swarmtune.tuning.races import Race, Stage, Track
 from swarmtune.tuning.scores import pooled_scores
-from swarmtune.tuning.settings import DEFAULT_RUNS, Settings
+from swarmtune.tuning.settings import Settings
+from swarmtune.variables import Choice
 
 _REPORT_REPEATS = 10  # rounds per grid cell, as in the course report
 _UNRACED_REPEATS = 4  # rounds per sampled candidate without racing
 _ROUNDS_PER_CELL = 3  # about what a raced cell costs
 _FIRST_STAGE_SHARE = 0.6
+_UNCAPPED_GRID_RUNS = 10_000  # what sets the levels of ranges without a step when there is no cap
 
 _USUAL_CANDIDATES = 400  # a larger study races its candidates for longer, and keeps the model's cost flat
 _BATCHES, _SMALLEST_BATCH, _FIRST_BATCH_SHARE = 22, 4, 0.1
@@ -59,9 +61,13 @@ class GridSearch:
         self._cell_runs = settings.round_size * int(
             min(_ROUNDS_PER_CELL, self.rounds) if settings.race else self.rounds
         )
-        first_stage = (limit if limit < math.inf else 10 * DEFAULT_RUNS) * (_FIRST_STAGE_SHARE if self._narrows else 1)
+        first_stage = (limit if limit < math.inf else _UNCAPPED_GRID_RUNS) * (
+            _FIRST_STAGE_SHARE if self._narrows else 1
+        )
         self._axes = axes or grid.first_axes(settings.space, int(first_stage // self._cell_runs) - given)
         self._cells = grid.cells(settings.space, self._axes)
+        if not self._cells:
+            raise SwarmtuneError("every cell of the grid is a forbidden combination.")
         self._ranking: list[int] = []
         extra = sum(params not in self._cells for params in [settings.defaults, *settings.initial] if params)
         self.least_runs = (len(self._cells) + extra) * (settings.round_size if settings.race else self._cell_runs)
@@ -72,8 +78,8 @@ class GridSearch:
         return "algo" in self._settings.target
 
     def _can_narrow(self) -> bool:
-        ranges = [v for v in self._settings.space.values() if not hasattr(v, "choices") and v.count != 1]
-        return any(self._splits_steps or variable.step is None for variable in ranges)  # type: ignore[union-attr]
+        ranges = [v for v in self._settings.space.values() if not isinstance(v, Choice) and v.count != 1]
+        return any(self._splits_steps or variable.step is None for variable in ranges)
 
     def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
         if self._ranking:  # an extended study has no new cells; its runs go to the finalists
@@ -84,8 +90,8 @@ class GridSearch:
         race = yield from track.race("search", entrants, 0, self.rounds, allowance)
         best = next((table.candidates[c] for c in race.ranking if table.candidates[c] in self._cells), None)
         if self._narrows and best is not None:
-            # Without a cap, the second stage may be ten times the first, as it nearly is in the report.
-            room = (limit - track.used) // self._cell_runs if limit < math.inf else max(10 * len(entrants), 125)
+            # Without a cap, the second stage may have three times the cells of the first.
+            room = (limit - track.used) // self._cell_runs if limit < math.inf else max(3 * len(entrants), 125)
             carried = race.survivors[: max(1, int(room) // 10)] if self._settings.race else race.ranking
             affordable = int(room) - (len(carried) if self._settings.race else 0)
             axes = grid.narrowed_axes(space, self._axes, best, affordable, self._splits_steps)
@@ -166,20 +172,15 @@ class SampledSearch:
 
     def _ranked(self, track: Track) -> list[int]:
         settings, table = self._settings, track.table
-        candidates, evidence = map(list, zip(*self._evidence, strict=True))
-        if settings.method == "bayes" and settings.race:
-            if -1 - self._batch not in table.proposals:
-                best = self._best_by_model(evidence)
-                table.add_proposals(-1 - self._batch, [table.candidate(params) for params in best])
-            return table.proposals[-1 - self._batch]
-        means = mean_scores(evidence, settings.score)[0]
-        return list(dict.fromkeys(candidates[k] for k in np.argsort(means, kind="stable")))
-
-    def _best_by_model(self, evidence: list[Evidence]) -> list[Params]:
-        """The model's favourites, which pool the evidence of their neighbours, rather than the luckiest runs."""
-        settings = self._settings
-        inside = [entry for entry in evidence if lies_in(settings.space, entry.params)]
-        with one_blas_thread():
-            model = Surrogate(settings.space, inside, settings.score)
-            order = np.argsort(model.predict(model.points), kind="stable")
-        return [inside[k].params for k in order[:40]]
+        evidence = [entry for _, entry in self._evidence]
+        key = -1 - self._batch  # stored beside the batches, so that a resumed study has the same finalists
+        if key not in table.proposals:
+            estimates = mean_scores(evidence, settings.score)[0]
+            if settings.method == "bayes" and settings.race:
+                # The model pools the evidence of neighbours, so its favourites are not merely the luckiest.
+                with one_blas_thread():
+                    model = Surrogate(settings.space, evidence, settings.score)
+                    estimates = model.predict(model.cube.encode([entry.params for entry in evidence]))
+            order = np.argsort(estimates, kind="stable")
+            table.add_proposals(key, list(dict.fromkeys(self._evidence[k][0] for k in order)))
+        return table.proposals[key]

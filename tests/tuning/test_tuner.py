@@ -274,3 +274,9 @@ def test_combinations_that_an_algorithm_refuses_are_never_run():
 def test_bad_settings_name_the_cause(arguments, options, words):
     with pytest.raises(st.SwarmtuneError, match=words):
         st.tune(*arguments, **options)
+
+
+def test_finalists_are_right_when_the_model_holds_only_some_candidates(monkeypatch):
+    monkeypatch.setattr("swarmtune.tuning.model.MOST_OBSERVATIONS", 40)
+    finalists = st.tune(noisy_target, PLANE, runs=1200, **STUDY).runs.query("phase == 'final'")
+    assert finalists["candidate"].nunique() == 3 and finalists.apply(distance, axis=1).max() < 0.2
