@@ -10,7 +10,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError, located, unknown
-from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Value, Variable
+from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 
 Params = dict[str, Any]
 
@@ -79,12 +79,24 @@ class Space(Mapping[str, Variable]):
         """Whether a combination of values may be tried. Spaces with forbidden combinations override this."""
         return True
 
-    def rounded(self, variable: Float | Int, number: float) -> Value:
+    def rounded(self, variable: Float | Int, number: float) -> float:
         """The value near `number` with no more digits than matter: a ten-thousandth of the range, or of itself."""
         if variable.count is None:
             width = variable.high - variable.low
             number = round(float(number), 4 - math.ceil(math.log10(min(number, width) if variable.log else width)))
         return variable.value(variable.snap(number))
+
+    def middle(self) -> Params:
+        """The configuration at the centre of every range."""
+        return self.tidy(self.named(self.decode(self.box.mean(axis=1)[None])[0]))
+
+    def tidy(self, params: Params) -> Params:
+        """The configuration with its numbers rounded."""
+        variables = {name: self.active(name, params) for name in params}
+        return {
+            name: self.rounded(v, params[name]) if isinstance(v, Float | Int) else params[name]
+            for name, v in variables.items()
+        }
 
     def decode(self, points: Floats) -> Floats:
         """Rows of search coordinates as rows of values, a choice being its position in the list."""
@@ -96,8 +108,9 @@ class Space(Mapping[str, Variable]):
         for (name, declared), number in zip(self.items(), numbers.tolist(), strict=True):
             variable = self.active(name, params)
             if variable is not None:
-                narrowed = variable is not declared and not isinstance(variable, Choice)
-                params[name] = variable.value(variable.snap(number) if narrowed else number)  # type: ignore[union-attr]
+                if variable is not declared and not isinstance(variable, Choice):  # its range has narrowed
+                    number = variable.snap(number)
+                params[name] = variable.value(number)
         return params
 
     def coordinates(self, params: Mapping[str, Any]) -> Floats:

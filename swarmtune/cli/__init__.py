@@ -71,10 +71,8 @@ def main() -> NoReturn:
         command = getattr(getattr(error, "ctx", None), "command_path", "swarmtune")
         _fail(f"{error.format_message()} See: {command} --help", 2)
     if code == _INTERRUPTED:
-        print(
-            "\nInterrupted. Finished work is stored: the same command resumes it.",
-            file=sys.stderr,
-            flush=True,
-        )
+        resumes = sys.argv[1:2] in (["tune"], ["compare"], ["optimize"])
+        advice = " Finished work is stored: the same command resumes it." if resumes else ""
+        print(f"\nInterrupted.{advice}", file=sys.stderr, flush=True)
         os._exit(code)  # a normal exit would wait for the compiled runs under way
     sys.exit(code or 0)

@@ -45,7 +45,7 @@ def list_(
         show(as_json, entry, heading + table([["parameter", "default", "tuned over", "meaning"], *rows], "  "))
         return
     entries = {name: _algorithm(name) for name in algorithms()}
-    suites = {
+    suites: dict[str, dict[str, Any]] = {
         name: {
             "problems": [p.name for p in s.problems],
             "dim": s.problems[0].dim,

@@ -1,6 +1,7 @@
 """`swarmtune run`."""
 
 import time
+from typing import Any
 
 from swarmtune.cli import options as shared
 from swarmtune.cli.output import prints_to_stderr, show, table
@@ -24,7 +25,7 @@ def run(
     from swarmtune.execution.runs import error_of, protocol_params, run_algorithm
     from swarmtune.problems.selection import select
 
-    results = []
+    results: list[dict[str, Any]] = []
     with prints_to_stderr():
         selection = select(
             suite=suite,

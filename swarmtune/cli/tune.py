@@ -103,6 +103,7 @@ def tune(
         _refuse(selection | {"param": param}, "goes with --algo")
     if space is None:
         _refuse(calling | reading | {"template": templates, "instance": instance}, "goes with --space and a program")
+    target: Any
     with prints_to_stderr():
         if algo is not None:
             _refuse({"timeout": timeout, "retries": retries}, "is for outside programs")

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
@@ -139,7 +139,7 @@ def run_comparison(
 
 
 def _run_all(
-    jobs: list[tuple[int, ...]], runner: JobRunner, store: Store, bar: Any, names: Mapping[str, list[str]]
+    jobs: Sequence[tuple[int, ...]], runner: JobRunner, store: Store, bar: Any, names: Mapping[str, list[str]]
 ) -> None:
     unsaved: list[tuple[Any, ...]] = []
 

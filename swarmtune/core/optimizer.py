@@ -93,7 +93,7 @@ class Optimizer:
         self._started = time.monotonic()
         # The ledger's first `_queued` rows are out. The first `_asked` of them have been handed to the caller,
         # and `_held` of those are told and wait for the rest of their round.
-        self._queued = self._asked = self._held = 0
+        self._queued = self._asked = self._held = self._next_id = 0
         self._stopped = False
         if guesses is not None or evaluated is not None:
             self._warm_start(guesses, evaluated)
@@ -152,11 +152,13 @@ class Optimizer:
 
     def ask(self, n: int | None = None) -> Batch:
         """Every point that can be evaluated now, or at most `n`. Empty when results are needed first, or when done."""
+        if self._held and (self._held == self._queued or self._swarm.asynchronous):
+            self._advance()  # the last tell was interrupted after it had taken its results
         first = self._asked
         end = self._queued if n is None else min(self._queued, first + whole_number("n", n, 0))
         if self.done:
             end = first
-        self._asked = end
+        self._asked, self._next_id = end, self._next_id + end - first
         return self._batch(slice(first, end))
 
     @property
@@ -217,23 +219,29 @@ class Optimizer:
         rows = np.searchsorted(asked, ids)
         for id_, row in zip(ids.tolist(), rows.tolist(), strict=True):
             if row == len(asked) or asked[row] != id_ or self._ledger.told[row]:
-                handed_out = int(self._ledger.tally["issued"][0]) - (self._queued - self._asked)
-                problem = "has already been told" if 0 <= id_ < handed_out else "is unknown: it was never asked"
+                problem = "has already been told" if 0 <= id_ < self._next_id else "is unknown: it was never asked"
                 pending = self.pending.ids.tolist()
                 raise SwarmtuneError(f"id {id_} {problem}. Expected one of the pending ids: {pending!s:.200}")
         return rows
 
     def _advance(self, objective: int = 0, context: int = 0, pause_at: int = 0) -> None:
-        # Counted first: the kernel cannot be interrupted, but Ctrl-C can land just after it.
-        drive = driver_for(self._algorithm)
-        self._asked, self._held, queued = self._asked - self._held, 0, STOPPED
+        is_counted = False
         try:
-            queued = drive(self._state, self._ledger, objective, context, pause_at)
+            queued = driver_for(self._algorithm)(self._state, self._ledger, objective, context, pause_at)
+            if queued != STOPPED and not objective:
+                self._queued, self._asked, self._held = queued, self._asked - self._held, 0
+                is_counted = True
         finally:
-            if queued == STOPPED:
-                queued = int(self._ledger.tally["queued"][0])
-                self._stopped = bool(has_stopped(self._ledger, self._swarm))
-            self._queued = queued
+            if not is_counted:  # also after Ctrl-C, which can land during compilation or just after the kernel
+                self._recount()
+
+    def _recount(self) -> None:
+        ledger, tally = self._ledger, self._ledger.tally[0]
+        self._queued = int(tally["queued"])
+        self._asked = int(np.searchsorted(ledger.ids[: self._queued], self._next_id))
+        self._held = int(ledger.told[: self._asked].sum())
+        self._next_id = int(tally["issued"]) - (self._queued - self._asked)
+        self._stopped = self._stopped or bool(has_stopped(ledger, self._swarm))
 
     def _watch_for(self, value: float) -> None:
         """Have the result's `reached_at` give the evaluation that first reaches `value`, without stopping there."""
@@ -241,7 +249,6 @@ class Optimizer:
 
     def _run_compiled(self, objective: CompiledObjective, evaluations: int) -> None:
         """Evaluate about this many more points inside the compiled loop."""
-        self._held = self._asked
         self._advance(objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations)
 
     @property
@@ -252,11 +259,10 @@ class Optimizer:
 
     def _run_on_threads(self, objectives: Sequence[CompiledObjective], threads: Executor) -> None:
         """One stretch of a compiled run, with the same outcome as on one thread."""
-        self._asked = self._held = 0
         try:
             fly_apart(self._algorithm, self._state, self._ledger, objectives, threads)
         finally:
-            self._queued = int(self._ledger.tally["queued"][0])
+            self._recount()
         self._run_compiled(objectives[0], 1)
 
     @property
@@ -337,7 +343,7 @@ class Optimizer:
 
     def _to_bytes(self) -> bytes:
         progress = {
-            "asked": self._asked,
+            "next_id": self._next_id,
             "stopped": self._stopped,
             "seconds": time.monotonic() - self._started,
         }
@@ -351,15 +357,14 @@ class Optimizer:
             if isinstance(settings["bounds"], dict):
                 settings["bounds"] = described_space(settings["bounds"])
             loaded = Optimizer(**settings)
-            loaded._asked, loaded._stopped = int(header["asked"]), bool(header["stopped"])
+            loaded._next_id, loaded._stopped = int(header["next_id"]), bool(header["stopped"])
             loaded._started -= header["seconds"]
         except (KeyError, TypeError) as error:
             raise checkpoint.damaged(source) from error
         except SwarmtuneError as error:
             raise SwarmtuneError(f"{source} cannot be opened by this swarmtune: {error}") from error
         checkpoint.restore(loaded._arrays(), arrays, source)
-        loaded._queued = int(loaded._ledger.tally["queued"][0])
-        loaded._held = int(loaded._ledger.told[: loaded._asked].sum())
+        loaded._recount()
         return loaded
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from swarmtune.core.ledger import Ledger, cost_of
 from swarmtune.core.told import as_values, as_violations
 from swarmtune.errors import SwarmtuneError, located
 from swarmtune.space import Space
+from swarmtune.variables import Choice
 
 
 def coordinates_of(name: str, points: Any, space: Space) -> Floats:
@@ -34,7 +35,7 @@ def _by_name(point: Any, space: Space) -> dict[str, Any]:
         raise SwarmtuneError(f"expected {len(space)} values, got {point!r:.80}.")
     params = dict(zip(space, point, strict=True))
     for name, variable in space.items():
-        if hasattr(variable, "choices") and params[name] in range(variable.count or 0):
+        if isinstance(variable, Choice) and params[name] in range(variable.count):
             params[name] = variable.value(params[name])
     return params
 

@@ -14,5 +14,5 @@ def progress_bar(total: int | None, unit: str, show: bool | None, initial: int =
         show = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
     bar: Any = tqdm
     if show and in_notebook and importlib.util.find_spec("ipywidgets"):
-        from tqdm.notebook import tqdm as bar
+        bar = importlib.import_module("tqdm.notebook").tqdm
     return bar(total=total, initial=initial, unit=f" {unit}", disable=not show, dynamic_ncols=True, smoothing=0.05)

@@ -19,6 +19,7 @@ from swarmtune.problems.problem import Problem
 
 # A user's function gets a copy of the point, in `scratch`, so that editing it does no harm.
 _CONTEXT = np.dtype([(name, "i8") for name in ("inner", "inner_context", "scratch", "culprit", "has_raised")])
+_CTYPES_FUNCTION = ctypes.CFUNCTYPE(None).__mro__[1]  # the base of every ctypes function, which has no public name
 _PROTOTYPES = ("double (int, double *)", "double (int, double *, void *)")
 _C_NAMES = {
     ctypes.c_double: "double",
@@ -33,7 +34,7 @@ def _is_low_level(function: Any) -> bool:
 
 
 def is_c_function(function: Any) -> bool:
-    return isinstance(function, CFunc | ctypes._CFuncPtr) or _is_low_level(function)
+    return isinstance(function, CFunc | _CTYPES_FUNCTION) or _is_low_level(function)
 
 
 def is_compiled(function: Any) -> bool:
@@ -95,8 +96,8 @@ def _numba_adapter(function: Any) -> Any:
         return numba.cfunc(OBJECTIVE)(guarded)
     except NumbaError as error:
         raise SwarmtuneError(
-            f"Numba cannot compile {function.__name__} as a function from one float64 vector to one number. If it takes "
-            f"a batch, say that it is vectorized. Numba says: {' '.join(str(error).split()):.300}"
+            f"Numba cannot compile {function.__name__} as a function from one float64 vector to one number. If it "
+            f"takes a batch, say that it is vectorized. Numba says: {' '.join(str(error).split()):.300}"
         ) from None
 
 

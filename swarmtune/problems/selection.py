@@ -15,7 +15,11 @@ from swarmtune.problems.problem import Problem, problem
 AnyProblem = Problem | CustomProblem
 
 _EVALUATIONS_PER_VARIABLE = 5000  # the report's 50,000 in 10-D
-_TRANSFORM_PREFIXES = {"noisy-": {"noise": 0.01}, "rotated-": {"rotate": True}, "shifted-": {"shift": True}}
+_TRANSFORM_PREFIXES: dict[str, dict[str, Any]] = {
+    "noisy-": {"noise": 0.01},
+    "rotated-": {"rotate": True},
+    "shifted-": {"shift": True},
+}
 
 
 @dataclass(frozen=True)
@@ -104,7 +108,7 @@ def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, boun
         by_name = {member.name: member for member in protocol.problems}
         return by_name[one_of(f"problem of the suite {protocol.name}", entry.lower(), by_name)]
     if isinstance(entry, str):
-        name, transforms = entry.lower(), {}
+        name, transforms = entry.lower(), dict[str, Any]()
         while prefix := next((prefix for prefix in _TRANSFORM_PREFIXES if name.startswith(prefix)), None):
             name = name.removeprefix(prefix)
             transforms |= _TRANSFORM_PREFIXES[prefix]

@@ -2,6 +2,7 @@
 
 import math
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from swarmtune.errors import SwarmtuneError
 from swarmtune.files import PathLike
@@ -52,7 +53,7 @@ def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
         return numbers.read(cell)
     for spelling in (str, lambda choice: f"'{choice}", lambda choice: str(choice).upper()):
         for choice in variable.choices:
-            if spelling(choice) == cell:
+            if normalize("NFC", spelling(choice)) == normalize("NFC", cell):
                 return choice
     try:
         return numbers.read(cell)

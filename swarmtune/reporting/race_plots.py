@@ -44,12 +44,12 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
     for candidate, own in rounds.sort_values("round").groupby("candidate"):
         _, length, _, survived = shown[candidate]
         curve = own["score"][:length].expanding().mean().to_numpy()
-        role, colour, depth = ("not told apart", SKY, 3) if survived else ("dropped", GREY, 2)
+        role, colour, depth = ("survived", SKY, 3) if survived else ("dropped", GREY, 2)
         if candidate == entrants[0][0]:
             role, colour, depth = "winner" if study.finished and candidate == study._winner else "leader", BLUE, 5
         if candidate == 0 and study.defaults is not None:
             role, colour, depth = f"defaults ({role})", ORANGE, 4
-        look = {
+        look: dict[str, Any] = {
             "color": colour,
             "linewidth": 2 if depth > 3 else 0.8,
             "marker": "o" if survived else "x",

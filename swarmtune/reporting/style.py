@@ -59,7 +59,8 @@ def legend(ax: Axes, entries: dict[str, Any], columns: int = 3) -> None:
 def name_rows(ax: Axes, names: Sequence[Any]) -> None:
     """One row per name, the first on top."""
     ax.set_yticks(range(len(names)), [label(name) for name in names])
-    ax.set_ylim(len(names) - 0.5, -0.5)
+    margin = max(0.5, (4 - len(names)) / 2)  # or one or two bars would fill the panel
+    ax.set_ylim(len(names) - 1 + margin, -margin)
     if len(names) > 14:
         ax.tick_params(axis="y", labelsize=max(5, 140 // len(names)))
 
@@ -74,7 +75,7 @@ def fit_scale(ax: Axes, series: Iterable[Any]) -> None:
     values = np.concatenate([np.ravel(part) for part in series])
     values = values[np.isfinite(values)]
     positive = values[values > 0]
-    if (values < 0).any() or len(positive) == 0 or positive.max() < 100 * positive.min():
+    if (values < 0).any() or len(positive) == 0 or positive.max() < 30 * positive.min():
         return
     if len(positive) == len(values):
         ax.set_yscale("log")

@@ -67,7 +67,7 @@ class OptimizerFolder:
     def _optimizer(self, *, write: bool) -> Iterator[Optimizer]:
         cached, self._cached = self._cached, None  # after an error it may differ from what is stored
         with self.store.transaction(write=write):
-            revision = next(iter(self.store.rows("SELECT revision FROM state")), [None])[0]
+            revision = self.store.rows("SELECT coalesce(max(revision), 0) FROM state")[0][0]
             opt = cached[1] if cached is not None and cached[0] == revision else stored_optimizer(self.store)
             changes = self.store.changes
             yield opt

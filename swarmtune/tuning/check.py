@@ -19,12 +19,9 @@ def _some_configuration(settings: Settings) -> Params:
     if settings.defaults is not None:
         return settings.defaults
     space = settings.space
-    for numbers in space.decode(np.random.default_rng(0).uniform(*space.box.T, size=(_TRIES, len(space)))):
-        params = space.named(numbers)
-        params = {
-            k: v if hasattr(space[k], "choices") else space.rounded(space.active(k, params), v)
-            for k, v in params.items()
-        }  # type: ignore[arg-type]
+    low, high = space.box.T
+    for numbers in space.decode(np.random.default_rng(0).uniform(low, high, (_TRIES, len(space)))):
+        params = space.tidy(space.named(numbers))
         if space.allows(params):
             return params
     raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")

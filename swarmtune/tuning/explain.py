@@ -33,25 +33,36 @@ def importance(model: Surrogate) -> dict[str, float]:
     return {name: effect / total for name, effect in sorted(effects.items(), key=lambda item: -item[1])}
 
 
-def _changed(space: Space, current: Params, winner: Params, name: str) -> Params | None:
-    """`current` with one value from the winner. Parameters that this switches on take the winner's values."""
+def _changed(space: Space, current: Params, winner: Params, name: str, starts: Sequence[Params]) -> Params | None:
+    """`current` with one value from the winner.
+
+    Parameters that this switches on come from a starting configuration with that value, such as the other
+    algorithm's defaults, so that their own changes get steps of their own. Failing that, they are the winner's.
+    """
+    switched_on = winner | next((start for start in starts if start.get(name) == winner[name]), {})
     params: Params = {}
     for key in space:
         variable = space.active(key, params)
         if variable is not None:
-            source = winner if key == name or key not in current else current
+            source = winner if key == name else current if key in current else switched_on
             if key not in source or (variable is not space[key] and not variable.contains(source[key])):
                 return None
             params[key] = source[key]
     return params if space.allows(params) else None
 
 
-def ablation_path(space: Space, defaults: Params, winner: Params, model: Surrogate | None) -> list[tuple[str, Params]]:
-    """One change at a time, each the one that the model expects most from. Gives (what changed, the result)."""
-    path, current = [], defaults
+def ablation_path(
+    space: Space, starts: Sequence[Params], winner: Params, model: Surrogate | None
+) -> list[tuple[str, Params]]:
+    """From `starts[0]`, one change at a time, each the one that the model expects most from: (what changed, result)."""
+    path, current = [], starts[0]
     while current != winner:
         differing = [name for name in current if name in winner and current[name] != winner[name]]
-        steps = [(name, params) for name in differing if (params := _changed(space, current, winner, name)) is not None]
+        steps = [
+            (name, params)
+            for name in differing
+            if (params := _changed(space, current, winner, name, starts)) is not None
+        ]
         if not steps:  # no single change is allowed, so the rest change together
             steps = [(", ".join(differing), winner)]
         expected = [0.0] if model is None else model.predict(model.cube.encode([params for _, params in steps]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ MOST_CELLS = 1_000_000
 _MOST_LEVELS = 12
 _MOST_SUBDIVISIONS = 5
 
-Axes = dict[str, list[Value]]
+Axes = dict[str, list[Any]]
 
 
 def is_listed(variable: Variable) -> bool:
@@ -78,7 +79,8 @@ def narrowed_axes(space: Space, axes: Axes, best: Params, affordable: int, split
     for parts in range(_MOST_SUBDIVISIONS, 1, -1):
         finer: Axes = {}
         for name, variable in space.items():
-            values, centre = axes[name], best.get(name, axes[name][0])
+            values = axes[name]
+            centre: Any = best.get(name, values[0])
             finer[name] = [centre]
             if name in best and not isinstance(variable, Choice) and (split_steps or variable.step is None):
                 stepless = type(variable)(variable.low, variable.high, log=variable.log)

@@ -18,6 +18,7 @@ from swarmtune.variables import Choice, Variable
 
 # Bounds the cost of a fit, whatever the size of the study.
 MOST_OBSERVATIONS = 400
+_LEAST_DISTANCE = 0.05  # between finalists, in the unit cube
 
 
 class Evidence(NamedTuple):
@@ -43,7 +44,7 @@ def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Float
     scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
     rounds = np.unique(runs[:, 1], return_inverse=True)[1]
     shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
-    return np.bincount(owner, scores / counts[owner]), counts.astype(float), shares
+    return np.bincount(owner, scores / counts[owner]).astype(float), counts.astype(float), shares
 
 
 def _coordinate(variable: Variable, value: Any) -> float:
@@ -123,7 +124,7 @@ class Surrogate:
             # The best half, and an even spread of the others so that the bad regions stay known.
             ranked, half = np.argsort(means, kind="stable"), MOST_OBSERVATIONS // 2
             kept = np.sort(np.append(ranked[:half], ranked[np.linspace(half, len(kept) - 1, half).astype(int)]))
-        self.points = self.cube.encode([evidence[k].params for k in kept])
+        self.points = self.cube.encode([evidence[k].params for k in kept.tolist()])
         self._unit = float(np.abs(means).max()) or 1.0  # squares of huge costs would overflow
         self._warp = _Warp(means / self._unit)
         data = Observations(
@@ -137,6 +138,18 @@ class Surrogate:
     def predict(self, points: Floats) -> Floats:
         """Estimated scores, on a scale of the model's own."""
         return self.process.mean(self.cube.features(points))
+
+    def favourites(self, configurations: Sequence[Params]) -> list[int]:
+        """Positions, best first by the model, which pools neighbours' evidence and so discounts luck.
+
+        One that nearly repeats a better one is left out: no race could tell the two apart.
+        """
+        features = self.cube.features(self.cube.encode(configurations))
+        chosen: list[int] = []
+        for k in np.argsort(self.process.mean(features), kind="stable").tolist():
+            if not chosen or np.linalg.norm(features[chosen] - features[k], axis=1).min() >= _LEAST_DISTANCE:
+                chosen.append(k)
+        return chosen
 
     def loss_against(self, reference: Params, configurations: Sequence[Params]) -> tuple[Floats, Floats, Floats]:
         """How much worse than the reference each is estimated to be, in the score's units, and a 95% band."""

@@ -111,7 +111,7 @@ class Plan:
         defaults, table = self._settings.defaults, self._table
         if defaults is None:
             return []
-        path = ablation_path(self._settings.space, defaults, table.candidates[winner], model)
+        path = ablation_path(self._settings.space, [defaults, *self._settings.initial], table.candidates[winner], model)
         shares: list[Any] = [None] * len(path)
         if model is not None and path:
             expected = model.predict(model.cube.encode([defaults, *(params for _, params in path)]))

@@ -20,7 +20,7 @@ RUNS_ATTRIBUTE = "runs"
 _FEWEST_OBSERVATIONS = 6
 _RANDOM_POINTS, _LOCAL_POINTS, _SHORTLIST = 300, 700, 250
 _PARENTS = 10
-_STEP_SIZES = (0.03, 0.3)
+_SMALLEST_STEP, _LARGEST_STEP = 0.03, 0.3
 _OPTIMISM = 1.5
 
 
@@ -29,7 +29,7 @@ def _nearby(cube: UnitCube, parents: Floats, count: int, generator: np.random.Ge
     dim = parents.shape[1]
     points = parents[generator.integers(len(parents), size=count)]
     anywhere = generator.random((count, dim))
-    sizes = np.exp(generator.uniform(*np.log(_STEP_SIZES), size=(count, 1)))
+    sizes = _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** generator.random((count, 1))
     steps = sizes * generator.standard_normal((count, dim)) * (generator.random((count, dim)) < max(0.3, 5 / dim))
     redrawn = np.isnan(points) | (cube.is_choice & (generator.random((count, dim)) < sizes))
     return cube.settle(np.where(redrawn, anywhere, np.clip(points + steps * ~cube.is_choice, 0.0, 1.0)))

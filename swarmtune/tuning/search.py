@@ -119,10 +119,8 @@ class SampledSearch:
     def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
         settings, size = self._settings, self._settings.round_size
         available = limit - track.used
-        if settings.race:
-            rounds = max(1.0, available / (_USUAL_CANDIDATES * size))
-        else:
-            rounds = track.most_rounds(self.rounds)
+        raced_rounds = max(1.0, available / (_USUAL_CANDIDATES * size))
+        rounds = raced_rounds if settings.race else track.most_rounds(self.rounds)
         total = available / (rounds * size)
         while (affordable := int((limit - track.used) // (math.floor(rounds) * size))) >= 2:
             joining = given if self._batch == 0 else []
@@ -175,12 +173,10 @@ class SampledSearch:
         evidence = [entry for _, entry in self._evidence]
         key = -1 - self._batch  # stored beside the batches, so that a resumed study has the same finalists
         if key not in table.proposals:
-            estimates = mean_scores(evidence, settings.score)[0]
             if settings.method == "bayes" and settings.race:
-                # The model pools the evidence of neighbours, so its favourites are not merely the luckiest.
                 with one_blas_thread():
-                    model = Surrogate(settings.space, evidence, settings.score)
-                    estimates = model.predict(model.cube.encode([entry.params for entry in evidence]))
-            order = np.argsort(estimates, kind="stable")
+                    order = Surrogate(settings.space, evidence, settings.score).favourites([e.params for e in evidence])
+            else:
+                order = np.argsort(mean_scores(evidence, settings.score)[0], kind="stable").tolist()
             table.add_proposals(key, list(dict.fromkeys(self._evidence[k][0] for k in order)))
         return table.proposals[key]

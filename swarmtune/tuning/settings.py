@@ -15,7 +15,7 @@ from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole
 from swarmtune.space import Params, Space, as_space
 from swarmtune.tuning.race import TESTS
 from swarmtune.tuning.scores import SCORES
-from swarmtune.variables import Variable
+from swarmtune.variables import Choice, Variable
 
 METHODS = ("bayes", "tpe", "random", "grid")
 DEFAULT_RUNS = 2000
@@ -120,10 +120,11 @@ def _configuration(name: str, params: Any, space: Space) -> Params:
             continue
         if key not in params and variable.count != 1:
             raise SwarmtuneError(f"{name} has no value for {key!r}.")
-        value = params[key] if key in params else variable.value(variable.decode(np.mean(variable.interval)))
+        only_value = variable.choices[0] if isinstance(variable, Choice) else variable.low
+        value: Any = params.get(key, only_value)
         value = value.item() if isinstance(value, np.generic) else value
         if variable.contains(value):  # so that 1 and 1.0 are one candidate
-            value = variable.value(variable.encode(value) if hasattr(variable, "choices") else value)
+            value = variable.value(variable.encode(value) if isinstance(variable, Choice) else value)
         elif not isinstance(value, str | int | float | None) or value != value:
             raise SwarmtuneError(f"{name} gives {key!r} the value {value!r:.80}; expected a number or text.")
         complete[key] = value
@@ -168,7 +169,9 @@ def checked_settings(
     if not tuning:
         raise SwarmtuneError("instances is empty; leave it out if the target has none.")
     if defaults is None and held_out:
-        defaults = space.named(space.decode(space.box.mean(axis=1)[None])[0])
+        defaults = space.middle()
+        if not space.allows(defaults):
+            raise SwarmtuneError("the middle of the ranges is forbidden; give a configuration to validate against.")
     score = one_of("score", score or "rank", SCORES)
     if not 0 < real_number("alpha", alpha) < 1:
         raise SwarmtuneError(f"alpha must be between 0 and 1, such as 0.05; got {alpha}.")

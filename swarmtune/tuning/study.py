@@ -15,6 +15,7 @@ from swarmtune.tuning.model import Evidence, Surrogate
 from swarmtune.tuning.scores import scored
 from swarmtune.tuning.table import COUNTED_PHASES
 from swarmtune.tuning.verdict import verdict_html, verdict_lines
+from swarmtune.variables import Float
 
 if TYPE_CHECKING:
     import optuna
@@ -98,6 +99,12 @@ class Study:
     def importance(self) -> dict[str, float]:
         """Each parameter's share of the score's variation over the whole space, by the surrogate model."""
         return dict(self._verdict.get("importance", {}))
+
+    def _at_edge(self) -> list[str]:
+        """The winner's real parameters that lie on an end of their range."""
+        winner = {} if self._winner is None else self._candidates[self._winner]
+        ranges = {name: v for name, v in self._space.items() if isinstance(v, Float) and v.low < v.high}
+        return [name for name, variable in ranges.items() if winner.get(name) in (variable.low, variable.high)]
 
     def _ablation_steps(self) -> list[dict[str, Any]]:
         steps, before = [], self.settings["defaults"]
@@ -228,6 +235,7 @@ class Study:
             "improved": self.improved,
             "validation": self.validation,
             "tied": self.tied,
+            "at_edge": self._at_edge(),
             "importance": self.importance,
             "ablation": self._ablation_steps(),
             "runs": len(self._counted),

@@ -1,5 +1,6 @@
 """What gets tuned: a Python function, or built-in algorithms on a selection of problems."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -114,11 +115,11 @@ def algorithm_target(
         variables, starts = {"algo": Choice(algos)}, []
         for algo, (own_variables, own_defaults) in own.items():
             variables |= {
-                f"{algo}.{k}": type(v)(**vars(v) | {"when": {"algo": [algo]}}) for k, v in own_variables.items()
+                f"{algo}.{k}": dataclasses.replace(v, when={"algo": [algo]}) for k, v in own_variables.items()
             }
             starts.append({"algo": algo} | {f"{algo}.{name}": value for name, value in own_defaults.items()})
     are_built_in = all(isinstance(problem, Problem) for problem in selection.everything)
-    options = {
+    options: dict[str, Any] = {
         "instances": selection.problems,
         "held_out": selection.held_out,
         "defaults": starts[0],

@@ -83,6 +83,8 @@ def verdict_lines(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> li
         lines.append(f"Defaults: {shown(summary['defaults'])}")
     if summary["best"] != summary["defaults"]:
         lines += [gain_line(name, group, summary["score"]) for name, group in summary["validation"].items()]
+    if summary["improved"] and summary["at_edge"]:
+        lines.append(f"At the edge of its range, so a wider one may gain more: {', '.join(summary['at_edge'])}.")
     tied = summary["tied"]
     if tied:
         lines.append(f"Could not be told apart from the winner ({len(tied)}):")

@@ -9,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 import swarmtune as st
+from swarmtune.algorithms import find_algorithm
+from swarmtune.core.driver import driver_for
 from tests.helpers import bowl, drive
 
 
@@ -82,3 +84,23 @@ def test_the_history_is_the_running_minimum():
     running = np.minimum.accumulate(bowl(drive(opt)))
     evaluations, best = opt.result.history.T
     assert np.array_equal(best, running[evaluations.astype(int) - 1])
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("after_the_kernel", [False, True])
+def test_ctrl_c_inside_a_tell_loses_nothing(tmp_path, monkeypatch, asynchronous, after_the_kernel):
+    def interrupted(*arguments):
+        if after_the_kernel:
+            driver_for(find_algorithm("pso"))(*arguments)
+        raise KeyboardInterrupt
+
+    opt, unbroken = (
+        st.optimizer("pso", [(-1, 1)] * 3, budget=200, seed=1, asynchronous=asynchronous) for _ in range(2)
+    )
+    batch = opt.ask()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("swarmtune.core.optimizer.driver_for", lambda algorithm: interrupted)
+        opt.tell(batch.ids, bowl(batch.x))
+    opt.save(tmp_path / "run.npz")
+    rest = drive(unbroken)[len(batch) :]
+    assert np.array_equal(drive(opt), rest) and np.array_equal(drive(st.load(tmp_path / "run.npz")), rest)

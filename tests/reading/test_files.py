@@ -20,10 +20,11 @@ RESULTS = {
     "cr": PLAIN.replace("\n", "\r").encode(),
     "tabs": PLAIN.replace(",", "\t").encode(),
     "semicolons": b"sep=;\nID;Value\n0,0;1,5\n2;\n3;-1.234,25\n4;NaN\n",
-    "title and blanks": b"Results of week 3,,\n\n x , VALUE , Id \n7,1.5,0.0\n,,\n\n7,,2\n7,-1.23425D+03,3.0\n7,FAILED,4\n,,\n",
+    "title and blanks": b"Week 3,,\n\n x , VALUE , Id \n7,1.5,0.0\n,,\n\n7,,2\n7,-1.23425D+03,3.0\n7,FAILED,4\n,,\n",
     "quoted": '"id","value"\n"0","1,5"\n"3","−1 234,25"\n"4","inf"\n'.encode(),
     "joined": b"id,value\n0,1.5\n\xef\xbb\xbfid,value\n3,-1234.25\n4,nan",
-    "json lines": b'{"ID": 0, "value": 1.5}\n\n{"id": 2, "value": null}\n{"value": "-1234.25", "id": 3.0}\n{"id": 4, "value": NaN}\n',
+    "json lines": b'{"ID": 0, "value": 1.5}\n\n{"id": 2, "value": null}\n'
+    b'{"value": "-1234.25", "id": 3.0}\n{"id": 4, "value": NaN}\n',
     "json array": b'[\n {"id": 0,\n "value": 1.500}, {"id": "3", "value": -1234.25}, {"id": 4, "value": "failed"}]',
 }
 
@@ -82,7 +83,7 @@ def test_any_float_survives_either_convention(tmp_path, values, european):
 
 @pytest.mark.parametrize(
     ("text", "number"),
-    [("1.0D+03", 1e3), ("-.5d-1", -0.05), ("0.25+101", 0.25e101), ("12-100", None), ("1e", None), ("١", None)],
+    [("1.0D+03", 1e3), ("-.5d-1", -0.05), ("0.25+101", 0.25e101), ("12-100", None), ("1e", None), ("\u0661", None)],
 )
 def test_numbers_as_programs_print_them(text, number):
     assert plain_number(text) == number
@@ -95,7 +96,8 @@ def test_a_file_past_the_limit_is_refused(tmp_path):
         read_results(tmp_path / "huge.csv")
 
 
-SPACE = '[R]\nlow = 0.5  # Ω\nhigh = 1e6\nlog = true\n\n[n]\ntype = "int"\nlow = 1\nhigh = 8\n\n["Größe"]\nchoices = ["µ", 2]\n'
+SPACE = "[R]\nlow = 0.5  # Ω\nhigh = 1e6\nlog = true\n\n"
+SPACE += '[n]\ntype = "int"\nlow = 1\nhigh = 8\n\n["Größe"]\nchoices = ["µ", 2]\n'
 
 
 @pytest.mark.parametrize(
@@ -140,5 +142,7 @@ def test_starting_points(tmp_path):
         "guesses": [{"r": 1.5, "kind": "=a"}],
         "evaluated": [[{"r": 2, "kind": True}, {"r": 3, "kind": 2}], [0.25, 1], [0, 0]],
     }
+    decomposed = read_starting_points(saved(tmp_path, "k\ne\u0301\n"), st.Space({"k": st.Choice(["é", "b"])}))
+    assert decomposed["guesses"] == [{"k": "é"}]
     with pytest.raises(st.SwarmtuneError, match="line 2: variable 'r'"):
         read_starting_points(saved(tmp_path, "r,kind\n10,2\n"), space)

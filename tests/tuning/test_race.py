@@ -1,5 +1,4 @@
 import math
-import shutil
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ from studies.race_oracle import disagreements
 from swarmtune.tuning.race import TESTS, friedman, survivors
 from swarmtune.tuning.scores import SCORES, scored
 from swarmtune.tuning.validation import paired_gain
+from tests.helpers import has_irace
 
 tables = arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2, max_side=9), elements=some.integers(-3, 3))
 
@@ -62,8 +62,9 @@ def test_two_candidates_are_never_split_without_a_significant_test():
     assert survivors(np.tile([1.0, 2.0], (6, 1)), "friedman", 0.05).tolist() == [True, False]
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="irace is not installed (Debian: r-cran-irace)")
 def test_eliminations_agree_with_irace():
+    if not has_irace():
+        pytest.skip("irace is not installed (Debian: r-cran-irace)")
     counts = disagreements(1000)
     assert counts["tables with ties"] > 300 and counts["tables with a drop"] > 300
     assert counts["disagreements"] == 0
@@ -77,7 +78,8 @@ def test_a_failure_scores_worse_than_any_success(costs, score):
 
 
 def test_the_gain_agrees_with_scipy_on_round_means():
-    baseline, challenger = np.random.default_rng(0).normal(size=(2, 30, 5)) + [[[0.3]], [[0.0]]]
+    baseline, challenger = np.random.default_rng(0).normal(size=(2, 30, 5))
+    baseline += 0.3
     gain = paired_gain(baseline.ravel(), challenger.ravel(), 30, "mean")
     oracle = stats.ttest_rel(baseline.mean(axis=1), challenger.mean(axis=1))
     assert [gain["p_value"], gain["low"], gain["high"]] == pytest.approx([oracle.pvalue, *oracle.confidence_interval()])

@@ -6,6 +6,7 @@ import numpy as np
 import optuna
 import pandas as pd
 import pytest
+from scipy.spatial.distance import pdist
 
 import swarmtune as st
 from tests.helpers import PLANE, bowl, noisy_target
@@ -230,6 +231,7 @@ def test_several_algorithms_race_in_one_study():
     study = st.tune("clpso,spso", {"clpso.m": [3, 4], "v_max": 0.3}, budget=1500, runs=300, seed=1)
     assert set(study.candidates["algo"]) == {"clpso", "spso"}
     assert study.best["algo"] == "spso" and set(study.best) == {"algo", "w", "c", "v_max", "swarm_size"}
+    assert study.ablation["parameter"][0] == "algo" and set(study.ablation["parameter"][1:]) == {"spso.w", "spso.c"}
     assert st.minimize(bowl, [(0, 1)], budget=20, **study.best).algorithm == "spso"
 
 
@@ -279,4 +281,13 @@ def test_bad_settings_name_the_cause(arguments, options, words):
 def test_finalists_are_right_when_the_model_holds_only_some_candidates(monkeypatch):
     monkeypatch.setattr("swarmtune.tuning.model.MOST_OBSERVATIONS", 40)
     finalists = st.tune(noisy_target, PLANE, runs=1200, **STUDY).runs.query("phase == 'final'")
-    assert finalists["candidate"].nunique() == 3 and finalists.apply(distance, axis=1).max() < 0.2
+    assert finalists["candidate"].nunique() == 3 and finalists.apply(distance, axis=1).max() < 0.4
+
+
+def test_finalists_differ_and_a_winner_on_the_edge_is_pointed_out():
+    study = st.tune(
+        noisy_target, {"x": st.Float(-2, 0), "y": st.Float(-2, 2)}, runs=1200, defaults={"x": -2, "y": 2}, **STUDY
+    )
+    finalists = study.runs.query("phase == 'final'")[["x", "y"]].drop_duplicates()
+    assert pdist(finalists / [2, 4]).min() >= 0.05
+    assert study.best["x"] == 0 and "wider one may gain more: x." in str(study)

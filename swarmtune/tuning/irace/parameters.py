@@ -18,7 +18,7 @@ from swarmtune.reading.numbers import plain_number
 from swarmtune.reading.text import check_guess, read_text
 from swarmtune.space import Params, Space
 from swarmtune.tuning.irace.expressions import QUOTED, Expression, parse, unquoted, without_comment
-from swarmtune.variables import Choice, Float, Int, Value, Variable
+from swarmtune.variables import Choice, Float, Int, Variable
 
 _LINE = re.compile(
     rf"(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[a-z]+(?:\s*,\s*log)?)\s*"
@@ -70,7 +70,7 @@ class IraceSpace(Space):
                 return False
         return not any(rule(params) for rule in self.forbidden)
 
-    def rounded(self, variable: Float | Int, number: float) -> Value:
+    def rounded(self, variable: Float | Int, number: float) -> float:
         scale = 10**self.digits
         inside = math.ceil(variable.low * scale - 1e-6) / scale, math.floor(variable.high * scale + 1e-6) / scale
         return variable.value(round(float(np.clip(super().rounded(variable, number), *inside)), self.digits))
@@ -231,4 +231,6 @@ def read_configurations(path: Path, space: IraceSpace) -> list[Params]:
                 configurations.append(_configuration(dict(zip(header, cells[-len(header) :], strict=True)), space))
             else:
                 raise SwarmtuneError(f"expected {len(header)} values, got {len(cells)}.")
+    if not configurations:
+        raise SwarmtuneError(f"{path} holds no configurations.")
     return configurations
