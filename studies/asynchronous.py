@@ -58,8 +58,8 @@ def main() -> None:
     write_page(
         "asynchronous",
         "Asynchronous mode",
-        f"{WORKERS} workers, 10 particles, {BUDGET} evaluations of shifted 4-D Ackley that each sleep from {SHORTEST} to "
-        f"{LONGEST} s. Means of {len(SEEDS)} seeds, the error with its standard deviation.",
+        f"{WORKERS} workers, 10 particles, {BUDGET} evaluations of shifted 4-D Ackley that each sleep from {SHORTEST} "
+        f"to {LONGEST} s. Means of {len(SEEDS)} seeds, the error with its standard deviation.",
         table(["algorithm", "mode", "workers busy", "seconds", "log10 error"], rows),
         timed=True,
     )

@@ -91,15 +91,19 @@ def main() -> None:
         runs_per_second(client, Path(work, "warm-up"), "bayes", 200, 0.0)
         rates = [runs_per_second(client, Path(work, str(k)), *case) for k, case in enumerate(cases)]
     rows = [
-        [method, f"{runs:,}", seconds, f"{THREADS / seconds:,.0f}", f"{rate:,.0f}"]
+        [method, f"{runs:,}", seconds, f"{THREADS / seconds:,.0f}", f"{rate:,.0f}", f"{rate * seconds:,.0f}"]
         for (method, runs, seconds), rate in zip(cases, rates, strict=True)
     ]
     write_page(
         "cluster",
         "The coordinator's ceiling on Dask",
         f"Runs that only sleep, on {THREADS} worker threads in two processes. The scheduler, the workers and the "
-        "coordinator share the machine, so these ceilings are on the low side. Times are for whole studies with a folder.",
-        table(["method", "runs", "seconds a run", "runs/s the workers could do", "runs/s measured"], rows),
+        "coordinator share the machine, so these ceilings are on the low side. Times are for whole studies with a "
+        "folder.",
+        table(
+            ["method", "runs", "seconds a run", "runs/s the workers could do", "runs/s measured", "workers kept busy"],
+            rows,
+        ),
         timed=True,
     )
 

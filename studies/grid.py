@@ -96,13 +96,13 @@ def main() -> None:
     write_page(
         "grid",
         "The course report's grid for CLPSO",
-        "Both of the report's grids as it prints them (420 and 3,069 cells, and the defaults), with 10 rounds of its five "
-        "functions, shifted, and 50,000 evaluations a run. The score is the mean log10 error; the last column is that of "
-        f"{FRESH_ROUNDS} fresh rounds. The report scored by the raw mean, on unshifted functions.",
+        "Both of the report's grids as it prints them (420 and 3,069 cells, and the defaults), with 10 rounds of its "
+        "five functions, shifted, and 50,000 evaluations a run. The score is the mean log10 error; the last column is "
+        f"that of {FRESH_ROUNDS} fresh rounds. The report scored by the raw mean, on unshifted functions.",
         table(["", "runs", "seconds", "winner: w_start, w_end, c", "fresh score"], rows),
         "## The first grid, raced with at most a quarter of the runs",
-        f"Each winner meets the exhaustive one on {FRESH_ROUNDS} fresh rounds, and is tied unless it is worse at p < 0.05. "
-        f"Tied: {sum(row[-1] == 'yes' for row in repeats)} of {REPEATS}.",
+        f"Each winner meets the exhaustive one on {FRESH_ROUNDS} fresh rounds, and is tied unless it is worse at p < "
+        f"0.05. Tied: {sum(row[-1] == 'yes' for row in repeats)} of {REPEATS}.",
         table(["seed", "share of the runs", "winner", "worse by", "p", "tied"], repeats),
         timed=True,
     )

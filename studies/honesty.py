@@ -77,10 +77,13 @@ def main() -> None:
     write_page(
         "honesty",
         "How often the statistics mislead",
-        f"## Gains claimed where there are none\n\n{STUDIES} studies a row, with identical candidates. Rates have their 95% intervals.",
+        f"## Gains claimed where there are none\n\n{STUDIES} studies a row, with identical candidates. Rates have "
+        "their 95% intervals.",
         table(["method", "score", "studies that claim a gain"], claims),
-        f"## Races that drop the true best\n\n{RACES:,} races a cell, of {CANDIDATES} candidates over {ROUNDS} rounds of {INSTANCES} runs, "
-        "at alpha = 0.05 with normal noise. The best leads all the others by the given number of standard deviations of one run.",
+        f"## Races that drop the true best\n\n{RACES:,} races a cell, of {CANDIDATES} candidates over {ROUNDS} rounds "
+        f"of {INSTANCES} runs, "
+        "at alpha = 0.05 with normal noise. The best leads all the others by the given number of standard deviations "
+        "of one run.",
         table(["test", *(f"lead {lead}" for lead in leads)], drops),
     )
 

@@ -41,7 +41,7 @@ if __name__ == "__main__":
     write_page(
         "race_oracle",
         "The race against irace's",
-        "Friedman's test with Conover's comparison, on tables of 5 to 29 rows and 3 to 19 candidates. Two candidates are "
-        "left out, because irace then drops one without a test and swarmtune does not.",
+        "Friedman's test with Conover's comparison, on tables of 5 to 29 rows and 3 to 19 candidates. Two candidates "
+        "are left out, because irace then drops one without a test and swarmtune does not.",
         table(["", "count"], disagreements(1000).items()),
     )

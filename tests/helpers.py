@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 import time
@@ -47,6 +48,11 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.02)
+
+
+def has_irace():
+    probe = ["Rscript", "-e", "library(irace)"]
+    return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
 def is_running(pid):

@@ -73,8 +73,8 @@ def main() -> None:
     write_page(
         "circuit.filter",
         "An active filter sized with ngspice",
-        f"A fourth-order Sallen-Key low-pass must stay within {SPECIFICATION_DB} dB of a 1 kHz Butterworth response from "
-        f"100 Hz to 10 kHz. {ALGO} with {SWARM_SIZE} particles gets {BUDGET:,} simulations.",
+        f"A fourth-order Sallen-Key low-pass must stay within {SPECIFICATION_DB} dB of a 1 kHz Butterworth response "
+        f"from 100 Hz to 10 kHz. {ALGO} with {SWARM_SIZE} particles gets {BUDGET:,} simulations.",
         table(["driven by", "worst deviation, dB", "by formula", "meets it", *st.read_space(SPACE)], rows),
     )
 

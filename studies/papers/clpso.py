@@ -27,9 +27,9 @@ def plain_clpso(objective: int, half: float, start_top: float, generator: np.ran
         for i in range(size):
             if stalls[i] >= 7:
                 stalls[i], guides[i] = 0, i
-                for d in np.flatnonzero(generator.random(dim) < chances[i]):
+                for learner in np.flatnonzero(generator.random(dim) < chances[i]):
                     a, b = (i + 1 + generator.permutation(size - 1)[:2]) % size
-                    guides[i, d] = a if costs[a] < costs[b] else b
+                    guides[i, learner] = a if costs[a] < costs[b] else b
                 if (guides[i] == i).all():
                     guides[i, generator.integers(0, dim)] = (i + generator.integers(1, size)) % size
             for d in range(dim):

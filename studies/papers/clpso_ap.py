@@ -44,8 +44,8 @@ def main() -> None:
     write_page(
         "papers.clpso_ap",
         "CLPSO-AP (Zheng et al. 2012), a reconstruction",
-        "## The map for eq. 2.7\n\nEach map is linear in a particle's share of the swarm's progress. They are scored on "
-        "the claims below, with 10 runs on seeds of their own.",
+        "## The map for eq. 2.7\n\nEach map is linear in a particle's share of the swarm's progress. They are scored "
+        "on the claims below, with 10 runs on seeds of their own.",
         table(["c", "cells that hold", "of"], scores),
         "## The claims\n\n40 runs on seven functions in 10-D and 30-D, under CLPSO's protocol. The paper also "
         "states a success rate of 10% on 10-D Rosenbrock.",

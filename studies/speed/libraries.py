@@ -1,6 +1,7 @@
 """One timed run in each library, with equal swarm, box and evaluations. Each gives (ns per evaluation, error)."""
 
 import contextlib
+import math
 import tempfile
 import time
 from collections.abc import Callable
@@ -21,7 +22,7 @@ VECTORISED: dict[str, Callable[[Floats], Floats]] = {
     "rosenbrock": lambda x: (100 * (x[..., 1:] - x[..., :-1] ** 2) ** 2 + (x[..., :-1] - 1) ** 2).sum(axis=-1),
     "rastrigin": lambda x: (x * x - 10 * np.cos(2 * np.pi * x) + 10).sum(axis=-1),
     "ackley": lambda x: (
-        20 + np.e - 20 * np.exp(-0.2 * np.sqrt((x * x).mean(axis=-1))) - np.exp(np.cos(2 * np.pi * x).mean(axis=-1))
+        20 + math.e - 20 * np.exp(-0.2 * np.sqrt((x * x).mean(axis=-1))) - np.exp(np.cos(2 * np.pi * x).mean(axis=-1))
     ),
     "griewank": lambda x: (
         (x * x).sum(axis=-1) / 4000 - np.cos(x / np.sqrt(np.arange(1, x.shape[-1] + 1))).prod(axis=-1) + 1
@@ -61,13 +62,13 @@ def ask_tell(algo: str, problem: st.Problem, size: int, budget: int, seed: int) 
 
 
 def compiled_objective(problem: st.Problem, size: int, budget: int, seed: int) -> Timing:
-    points = np.random.default_rng(seed).uniform(*problem.bounds.T, (200, problem.dim))
+    points = np.random.default_rng(seed).uniform(problem.box[0], problem.box[1], (200, problem.dim))
     return _timed(lambda: min(problem(points)[0] for _ in range(budget // 200)), budget)[0], np.nan
 
 
 def numpy_objective(problem: st.Problem, size: int, budget: int, seed: int) -> Timing:
     points, f = (
-        np.random.default_rng(seed).uniform(*problem.bounds.T, (size, problem.dim)),
+        np.random.default_rng(seed).uniform(problem.box[0], problem.box[1], (size, problem.dim)),
         VECTORISED[problem.function],
     )
     return _timed(lambda: min(f(points)[0] for _ in range(budget // size)), budget)[0], np.nan

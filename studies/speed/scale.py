@@ -14,6 +14,7 @@ import swarmtune as st
 from studies.record import table, write_page
 from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
+from swarmtune.tuning.tune import run_study
 
 SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing
 
@@ -28,7 +29,7 @@ def peak_mebibytes() -> float:
 
 
 def timed_study(method: str, runs: int, workers: int, budget: int | None = None) -> tuple[float, float, float]:
-    """Wall time, the share of it that the workers spent outside runs, and peak memory. The HTML report is included."""
+    """Wall time, the share of it that the workers spent outside runs, and peak memory."""
     space: dict[str, Any] = {}
     options: dict[str, Any] = {"method": method, "runs": runs, "budget": budget, "workers": workers, "seed": 1}
     if method == "grid":  # 50 runs a cell
@@ -40,9 +41,9 @@ def timed_study(method: str, runs: int, workers: int, budget: int | None = None)
         }
         options |= {"race": False, "stages": 1, "validation_runs": 0}
     with tempfile.TemporaryDirectory() as folder:
-        st.tune("clpso", runs=40, budget=100, validation_runs=1, out=Path(folder, "warm-up"))  # imports and compiles
+        run_study("clpso", runs=40, budget=100, validation_runs=1, out=Path(folder, "warm-up"))  # imports and compiles
         started = time.perf_counter()
-        study = st.tune("clpso", space, out=Path(folder, "study"), **options)
+        study = run_study("clpso", space, out=Path(folder, "study"), **options)
         seconds = time.perf_counter() - started
     return seconds, 1 - study._run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
 
@@ -87,13 +88,13 @@ def main() -> None:
     write_page(
         "speed.scale",
         "Workers, overhead and growth",
-        "Studies tune CLPSO in a folder, and their times include the HTML report but not imports or compilation.",
+        "Studies tune CLPSO in a folder, and their times leave out imports, compilation and the HTML report.",
         "## Two workers\n\nAn exhaustive grid of 4,000 runs of 50,000 evaluations, three times.",
         table(
             ["seconds with 1", "seconds with 2", "speed-up"], [[one[0], two[0], one[0] / two[0]] for one, two in pairs]
         ),
-        "## Time outside the runs\n\nThe tuner, its storage, the report and any waiting, as a share of the wall time: in that grid, "
-        "and in the default Bayesian study.",
+        "## Time outside the runs\n\nThe tuner, its storage and any waiting, as a share of the wall "
+        "time: in that grid, and in the default Bayesian study.",
         table(["method", "1 worker", "2 workers"], shares),
         f"## Ten times the runs\n\nWith runs of only {SHORT_RUN:,} evaluations, so that the tuner's own growth shows.",
         table(["method", "runs", "seconds", "seconds for 10 times as many", "ratio", "peak MiB of the larger"], growth),

@@ -121,13 +121,17 @@ def main() -> None:
     write_page(
         "speed.speed",
         "Time per evaluation",
-        f"{BUDGET:,} evaluations a run, with 10 particles in 10-D and 30 in 30-D, in the boxes of pygmo's problems, on one "
-        "thread. Set-up counts, compilation does not. pygmo runs its C++ PSO on its C++ problem; ask/tell, pyswarms, pymoo "
-        "and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the median over runs made back to back.",
+        f"{BUDGET:,} evaluations a run, with 10 particles in 10-D and 30 in 30-D, in the boxes of pygmo's problems, "
+        "on one "
+        "thread. Set-up counts, compilation does not. pygmo runs its C++ PSO on its C++ problem; ask/tell, pyswarms, "
+        "pymoo "
+        "and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the median over runs "
+        "made back to back.",
         ratio_table(runs),
         "## Nanoseconds per evaluation",
         medians(runs, "ns", "{:,.0f}"),
-        "## Median error reached\n\nEach library has its own default coefficients and topology, and these runs are short.",
+        "## Median error reached\n\nEach library has its own default coefficients and topology, and these runs are "
+        "short.",
         medians(runs, "error", "{:.2g}"),
         "## swarmtune's algorithms\n\n30-D Rastrigin, swarm_size 30, 150,000 evaluations.",
         own_algorithms(),

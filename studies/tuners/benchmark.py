@@ -75,15 +75,17 @@ def report(scores: pd.DataFrame) -> None:
     write_page(
         "tuners.benchmark",
         "Tuners compared",
-        f"A cell is the winner's mean log10 error on {SCORING_RUNS} fresh seeds per function (lower is better), as the mean "
-        f"of {len(SEEDS)} studies with its 95% interval. A run is {BUDGET:,} evaluations on one of the course report's five "
-        "tuning functions, shifted, in 10-D. tpe and random give a trial 10 fixed runs, and tpe-wilcoxon up to 20.",
+        f"A cell is the winner's mean log10 error on {SCORING_RUNS} fresh seeds per function (lower is better), as "
+        f"the mean of {len(SEEDS)} studies with its 95% interval. A run is {BUDGET:,} evaluations on one of the course "
+        "report's five tuning functions, shifted, in 10-D. tpe and random give a trial 10 fixed runs, and "
+        "tpe-wilcoxon up to 20.",
         "## swarmtune with 1,000 runs against irace with 2,000",
         table(["scenario", "swarmtune", "the better irace", "difference", "at least as good"], halves),
         "## At equal runs",
         f"Of {len(pairs)} comparisons (paired t-test at 0.05, uncorrected), swarmtune is significantly ahead in "
-        f"{((p_values < 0.05) & ~is_behind).sum()} and behind in {len(behind)}{': ' * bool(behind)}{'; '.join(behind)}. With "
-        f"Holm's correction it is behind in {((holm(p_values) < 0.05) & is_behind).sum()}.",
+        f"{((p_values < 0.05) & ~is_behind).sum()} and behind in "
+        f"{len(behind)}{': ' * bool(behind)}{'; '.join(behind)}. With Holm's correction it is behind in "
+        f"{((holm(p_values) < 0.05) & is_behind).sum()}.",
         *sections,
     )
 

@@ -115,7 +115,8 @@ def plain_optuna(
                         break
             # The pruner's tutorial returns the mean so far. A lucky part must not become the trial to beat.
             best = min(entry[0] for entry in complete)
-            study.tell(trial, np.mean(scores) if len(scores) == len(rows) else max(np.mean(scores), best + 1e-9))
+            mean = float(np.mean(scores))
+            study.tell(trial, mean if len(scores) == len(rows) else max(mean, best + 1e-9))
 
 
 TUNERS: dict[str, Callable[..., Winners]] = {

@@ -30,14 +30,16 @@ def test_arguments_arrive_whole_and_with_every_digit(command, tmp_path):
 
 
 def test_json_goes_in_and_comes_out(command):
-    body = "import json; print('log {'); print(json.dumps({'out': {'f': json.load(sys.stdin)['r']}, 'g': [-1, 2, 3]}, indent=1)); print('bye')"
+    body = "import json; print('log {'); "
+    body += "print(json.dumps({'out': {'f': json.load(sys.stdin)['r']}, 'g': [-1, 2, 3]}, indent=1)); print('bye')"
     assert command(body, rule={"key": "out.f", "violation": "g"})("1", VALUES) == (0.1 + 0.2, 5)
 
 
 def test_a_template_is_filled_in_a_folder_of_its_own(command, tmp_path):
     (tmp_path / "deck.in.template").write_bytes(b"\xb5 {r}\r\n{name} {keep}")
     (tmp_path / "mesh.dat").write_text("1.5D+02")
-    body = "assert open('deck.in', 'rb').read() == b'\\xb5 2.0\\r\\nx {keep}'\nopen('out', 'w').write(open(sys.argv[1]).read())"
+    body = "assert open('deck.in', 'rb').read() == b'\\xb5 2.0\\r\\nx {keep}'\n"
+    body += "open('out', 'w').write(open(sys.argv[1]).read())"
     built = command(body, "mesh.dat", templates=[tmp_path / "deck.in.template"], rule={"file": "out"})
     assert built("1", {"r": 2.0, "name": "x"}) == (150, 0) and not (tmp_path / "out").exists()
 
@@ -70,7 +72,8 @@ def test_retries_are_bounded_and_failures_keep_their_logs(command, tmp_path):
 
 
 def test_a_timeout_ends_the_whole_group_even_if_it_resists(command, tmp_path):
-    body = "import signal; signal.signal(15, signal.SIG_IGN); os.fork(); print(os.getpid(), file=open('pids', 'a'), flush=True); print(0, flush=True); time.sleep(300)"
+    body = "import signal; signal.signal(15, signal.SIG_IGN); os.fork(); "
+    body += "print(os.getpid(), file=open('pids', 'a'), flush=True); print(0, flush=True); time.sleep(300)"
     with pytest.raises(st.SwarmtuneError, match="timed out after 2 s"):
         command(body, timeout=2)("1", VALUES)
     pids = (tmp_path / "pids").read_text().split()

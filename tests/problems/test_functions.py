@@ -1,4 +1,5 @@
 import pickle
+from itertools import pairwise as pairs
 
 import mpmath
 import numpy as np
@@ -9,10 +10,6 @@ from optproblems import cec2005
 import swarmtune as st
 from swarmtune.problems.catalogue import FUNCTIONS
 from swarmtune.problems.composition import CompositionData, composition
-
-
-def pairs(x):
-    return zip(x, x[1:], strict=False)
 
 
 def walls(x, edge):

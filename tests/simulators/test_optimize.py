@@ -64,7 +64,8 @@ def test_it_stops_early_when_everything_fails_and_spends_nothing(cli, optimize):
 @pytest.mark.parametrize("workers", [1, 3])
 def test_ctrl_c_leaves_no_children_and_the_run_resumes(cli, optimize, workers):
     pids = cli.folder / "pids"
-    hang = "if os.path.exists('hang'):\n    os.fork()\n    print(os.getpid(), file=open('pids', 'a'), flush=True)\n    time.sleep(300)\n"
+    hang = "if os.path.exists('hang'):\n    os.fork()\n"
+    hang += "    print(os.getpid(), file=open('pids', 'a'), flush=True)\n    time.sleep(300)\n"
     (cli.folder / "hang").touch()
     process = cli.start(*optimize(hang + BOWL, "--workers", workers))
     wait_until(lambda: pids.exists() and len(pids.read_text().split()) == 2 * workers)

@@ -1,0 +1,29 @@
+import re
+
+from tests.helpers import ROOT
+
+# A module may import only from its own line and from those below it.
+LAYERS = [
+    "__init__ __main__ cli",
+    "api plots",
+    "reporting",
+    "comparison simulators adapters",
+    "tuning",
+    "execution",
+    "core",
+    "algorithms problems reading",
+    "compiled space store distributions spreadsheet markup",
+    "variables files arrays errors version",
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
+
+
+def test_imports_point_one_way():
+    package = ROOT / "swarmtune"
+    upwards = [
+        (path.name, imported)
+        for path in package.rglob("*.py")
+        for imported in re.findall(r"from swarmtune(?:\.| import )(\w+)", path.read_text(encoding="utf-8"))
+        if DEPTH[imported] < DEPTH[path.relative_to(package).parts[0].removesuffix(".py")]
+    ]
+    assert upwards == []
