@@ -61,7 +61,7 @@ def test_the_algorithms_page_names_every_parameter():
             rf"^\| `{algo}` \|.*$", page.partition("## Parameters")[2].partition("\n## ")[0], re.MULTILINE
         )
         own = set(st.optimizer(algo, [(0, 1)], budget=9).parameters) - {"swarm_size", "v_max", "boundary"}
-        assert own == set(re.findall(r"`(\w+)`", row)[1:]), algo
+        assert own == set(re.findall(r"`([\w-]+)`", row)[1:]), algo
 
 
 def test_public_names_have_docstrings():

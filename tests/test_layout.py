@@ -23,7 +23,7 @@ def test_imports_point_one_way():
     upwards = [
         (path.name, imported)
         for path in package.rglob("*.py")
-        for imported in re.findall(r"from swarmtune(?:\.| import )(\w+)", path.read_text(encoding="utf-8"))
+        for imported in re.findall(r"(?m)^ *from swarmtune(?:\.| import )(\w+)", path.read_text(encoding="utf-8"))
         if DEPTH[imported] < DEPTH[path.relative_to(package).parts[0].removesuffix(".py")]
     ]
     assert upwards == []

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -97,6 +98,8 @@ def worker_count(workers: Workers) -> int:
 
 
 def _follow_parent(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the coordinator's to handle
+
     # A coordinator killed with -9 cannot shut its workers down.
     def watch() -> None:
         while os.getppid() == parent:

@@ -184,3 +184,11 @@ def test_what_cannot_be_honoured_is_refused_by_name_and_line(scenario, file, lin
     path.write_text(f"{line}\n{path.read_text()}")
     with pytest.raises(st.SwarmtuneError, match=words):
         scenario_target(scenario)
+
+
+def test_a_forbidden_initial_configuration_is_left_out_with_a_note(scenario, caplog):
+    (scenario.parent / "start.txt").write_text(
+        "variant gap swarm elite inertia effort\nb 1 10 1 0.5 ''\nb 1 20 1 0.5 ''\n"
+    )
+    assert scenario_target(scenario).options["defaults"]["swarm"] == 20
+    assert "line 2: this configuration is forbidden" in caplog.text

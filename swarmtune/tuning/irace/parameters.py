@@ -3,6 +3,7 @@
 import dataclasses
 import graphlib
 import itertools
+import logging
 import math
 import re
 import shlex
@@ -212,8 +213,6 @@ def _configuration(cells: Mapping[str, str], space: IraceSpace) -> Params:
         if not variable.contains(value):
             raise SwarmtuneError(f"{name} = {cell} is outside its domain.")
         params[name] = value if isinstance(variable, Choice) else variable.value(value)
-    if not space.allows(params):
-        raise SwarmtuneError("this configuration is forbidden.")
     return params
 
 
@@ -228,9 +227,13 @@ def read_configurations(path: Path, space: IraceSpace) -> list[Params]:
                 header = cells
                 _check_names(set(header), space.parameters)
             elif len(cells) - len(header) in (0, 1):  # R may write a row's name first
-                configurations.append(_configuration(dict(zip(header, cells[-len(header) :], strict=True)), space))
+                params = _configuration(dict(zip(header, cells[-len(header) :], strict=True)), space)
+                if space.allows(params):
+                    configurations.append(params)
+                else:  # irace goes on without it too
+                    logging.getLogger(__name__).warning("%s: this configuration is forbidden, and is left out.", place)
             else:
                 raise SwarmtuneError(f"expected {len(header)} values, got {len(cells)}.")
-    if not configurations:
-        raise SwarmtuneError(f"{path} holds no configurations.")
+    if not header:
+        raise SwarmtuneError(f"{path} is empty.")
     return configurations
