@@ -1,4 +1,4 @@
-"""The course report's two-stage grid for CLPSO, exhaustively and raced; and its first grid raced 20 times."""
+"""The course report's two-stage grid for CLPSO, exhaustively and raced."""
 
 import json
 import time
@@ -11,7 +11,7 @@ from studies.record import WORK, table, write_page
 from swarmtune.execution.runs import error_of, instance_of, run_algorithm
 from swarmtune.space import Params
 from swarmtune.tuning.scores import scored
-from swarmtune.tuning.validation import paired_gain
+from swarmtune.tuning.tune import run_study
 
 STAGES = {
     "first": {
@@ -27,13 +27,14 @@ STAGES = {
 }
 REPORTS_WINNER = {"w_start": 0.85, "w_end": 0.4, "c": 1.6, "m": 7, "swarm_size": 10}
 SUITE = st.suite("report")
-FIRST_GRID_RUNS, REPEATS, FRESH_ROUNDS = 420 * 5 * 10, 20, 30
+FRESH_ROUNDS = 30
 
 
 def study(name: str, stage: str, **options: Any) -> tuple[Any, float]:
     """The study and its wall time, which is only right if it ran without a break."""
+    run_study("clpso", runs=40, budget=100, validation_runs=0)  # compiles, outside the timing
     folder, started = WORK / "grid" / name, time.perf_counter()
-    tuned = st.tune(
+    tuned = run_study(
         "clpso", STAGES[stage] | {"m": 7}, method="grid", stages=1, validation_runs=0, out=folder, **options
     )
     timing = folder / "seconds.json"
@@ -55,7 +56,6 @@ def spelt(params: Params) -> str:
 
 
 def main() -> None:
-    st.tune("clpso", runs=40, budget=100, validation_runs=0)  # compiles, outside the timings
     ways = {"exhaustive": False, "raced": True}
     whole = {
         (way, stage): study(f"{way}-{stage}", stage, race=race, seed=1)
@@ -75,24 +75,6 @@ def main() -> None:
     rows.append(
         ["the report", "174,450", "not given", spelt(REPORTS_WINNER), fresh_scores(REPORTS_WINNER, 2**31).mean()]
     )
-    exhaustive, repeats = whole["exhaustive", "first"][0].best, []
-    for seed in range(2, 2 + REPEATS):
-        raced = study(f"repeat-{seed}", "first", runs=FIRST_GRID_RUNS // 4, seed=seed)[0]
-        loss = {"gain": 0.0, "p_value": 1.0}
-        if raced.best != exhaustive:
-            scores = [fresh_scores(params, 2**31 + 1000 * seed) for params in (raced.best, exhaustive)]
-            loss = paired_gain(scores[0], scores[1], FRESH_ROUNDS, "log-error")
-        is_tied = loss["gain"] <= 0 or loss["p_value"] >= 0.05
-        repeats.append(
-            [
-                seed,
-                f"{len(raced.runs) / FIRST_GRID_RUNS:.1%}",
-                spelt(raced.best),
-                loss["gain"],
-                loss["p_value"],
-                "yes" if is_tied else "no",
-            ]
-        )
     write_page(
         "grid",
         "The course report's grid for CLPSO",
@@ -100,10 +82,6 @@ def main() -> None:
         "five functions, shifted, and 50,000 evaluations a run. The score is the mean log10 error; the last column is "
         f"that of {FRESH_ROUNDS} fresh rounds. The report scored by the raw mean, on unshifted functions.",
         table(["", "runs", "seconds", "winner: w_start, w_end, c", "fresh score"], rows),
-        "## The first grid, raced with at most a quarter of the runs",
-        f"Each winner meets the exhaustive one on {FRESH_ROUNDS} fresh rounds, and is tied unless it is worse at p < "
-        f"0.05. Tied: {sum(row[-1] == 'yes' for row in repeats)} of {REPEATS}.",
-        table(["seed", "share of the runs", "winner", "worse by", "p", "tied"], repeats),
         timed=True,
     )
 
