@@ -34,9 +34,7 @@ def stored_runs(folder):
     return 0
 
 
-@pytest.mark.parametrize(
-    "method", ["bayes", "tpe", "random", "grid", lambda: optuna.samplers.TPESampler(seed=4)], ids=str
-)
+@pytest.mark.parametrize("method", ["bayes", "tpe", "random", "grid", lambda: optuna.samplers.TPESampler(seed=4)])
 def test_an_interrupted_study_resumes_to_the_unbroken_one(tmp_path, method):
     def tune(target, **options):
         return st.tune(target, PLANE, method=method() if callable(method) else method, **STUDY, **options)
