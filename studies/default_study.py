@@ -14,7 +14,7 @@ import swarmtune as st
 from studies.record import table, write_page
 
 PICTURE = Path(__file__).parent.parent / "docs" / "study.png"
-CASES = [("clpso", 1), ("pso", 1), *(("clpso", seed) for seed in range(2, 6))]
+CASES = [("clpso", 1), ("pso", 1), *(("clpso", seed) for seed in range(2, 5))]
 
 
 def main() -> None:

@@ -114,7 +114,7 @@ class Plan:
         path = ablation_path(self._settings.space, [defaults, *self._settings.initial], table.candidates[winner], model)
         shares: list[Any] = [None] * len(path)
         if model is not None and path:
-            expected = model.predict(model.cube.encode([defaults, *(params for _, params in path)]))
+            expected = model.loss_against(defaults, [defaults, *(params for _, params in path)])[0]
             if expected[0] > expected[-1]:
                 shares = (np.diff(expected) / (expected[-1] - expected[0])).round(4).tolist()
         return [

@@ -1,6 +1,5 @@
 """The random streams and the move, in plain Python, for checking kernels against the papers' equations."""
 
-import copy
 import math
 
 import numpy as np
@@ -50,11 +49,17 @@ def started(algo, **params):
     )
 
 
+def snapshot(state):
+    if isinstance(state, tuple):
+        return type(state)(*map(snapshot, state))
+    return state.copy() if isinstance(state, np.ndarray) else state
+
+
 def one_round(algo, rounds, **params):
     """The state with a round of points out and their values taken into the pbests, and the next round's points."""
     opt = started(algo, **params)
     drive(opt, rugged, rounds)
-    before, batch = copy.deepcopy(opt)._state, opt.ask()
+    before, batch = snapshot(opt._state), opt.ask()
     swarm, values = before.swarm, rugged(batch.x)
     assert len(batch) == len(swarm.x)
     old_costs, improved = swarm.cost.copy(), values < swarm.pbest_cost

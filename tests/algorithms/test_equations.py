@@ -1,6 +1,5 @@
 """A step of each algorithm against a plain calculation from its equations."""
 
-import copy
 import math
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from swarmtune.algorithms.apso import classify
-from tests.algorithms.plain import DIM, Draws, falling, moved, one_round, rugged, started
+from tests.algorithms.plain import DIM, Draws, falling, moved, one_round, rugged, snapshot, started
 from tests.helpers import drive
 
 COLUMNS = np.arange(DIM)
@@ -219,7 +218,7 @@ def test_alpso_moves_offers_and_ratios(algo):
     opt, checked = started(algo), set()
     drive(opt, rugged, 1)
     for _ in range(700):
-        state, batch = copy.deepcopy(opt)._state, opt.ask()
+        state, batch = snapshot(opt._state), opt.ask()
         swarm, learners, i = state.swarm, state.learners, int(opt._ledger.particle[0])
         value, r = float(rugged(batch.x[0])), Draws(swarm.streams[i])
         opt.tell(batch.ids, [value])

@@ -229,9 +229,10 @@ def test_a_warm_start_uses_guesses_and_earlier_results(algo, count):
     earlier = 0.3 + np.random.default_rng(0).uniform(-0.01, 0.01, (count, 4))
     opt = make(algo, guesses=[[1, 2, 3, 4]], evaluated=(earlier, bowl(earlier)))
     assert (opt.result.fun, opt.result.nfev) == (bowl(earlier).min(), 0)
+    assert np.array_equal(opt._swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
     asked = drive(opt)
     assert asked[0].tolist() == [1, 2, 3, 4] and len(asked) == 600
-    assert np.median(bowl(asked)) < np.median(bowl(drive(make(algo))))
+    assert not np.isin(asked[:8], earlier).all(axis=1).any()  # they are not evaluated again
     assert len(drive(make(algo, evaluated=(earlier, bowl(earlier))))) == 600
 
 

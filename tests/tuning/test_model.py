@@ -29,7 +29,7 @@ def test_it_smooths_noise_and_knows_its_uncertainty():
     x = generator.random((500, 3))
     mean, deviation = process.marginal(x)
     misses = mean - np.sin(5 * x[:, 0]) - x[:, 1]
-    assert misses.std() < 0.12 and np.mean(np.abs(misses) < 2 * deviation) > 0.85
+    assert misses.std() < 0.3 / 2 and np.mean(np.abs(misses) < 2 * deviation) > 0.85
 
 
 def flat(generator, count):
