@@ -13,19 +13,19 @@ from studies.record import table, write_page
 from studies.speed import libraries
 from studies.speed.libraries import VECTORISED, Timing
 
-BUDGET = 12_000
+BUDGET = 60_000
 CASES = list(itertools.product((10, 30), VECTORISED))
 # Each with its number of runs per case: the slow ones vary least.
 RUNNERS: dict[str, tuple[Callable[..., Timing], int]] = {
-    "compiled objective alone": (libraries.compiled_objective, 21),
-    "compiled pso": (functools.partial(libraries.compiled, "pso"), 21),
-    "pygmo pso": (libraries.with_pygmo, 21),
-    "compiled clpso": (functools.partial(libraries.compiled, "clpso"), 21),
-    "pypop7 clpso": (libraries.with_pypop7, 3),
-    "NumPy objective alone": (libraries.numpy_objective, 7),
-    "ask/tell pso": (functools.partial(libraries.ask_tell, "pso"), 7),
-    "pyswarms pso": (libraries.with_pyswarms, 7),
-    "ask/tell clpso": (functools.partial(libraries.ask_tell, "clpso"), 7),
+    "compiled objective alone": (libraries.compiled_objective, 15),
+    "compiled pso": (functools.partial(libraries.compiled, "pso"), 15),
+    "pygmo pso": (libraries.with_pygmo, 15),
+    "compiled clpso": (functools.partial(libraries.compiled, "clpso"), 15),
+    "pypop7 clpso": (libraries.with_pypop7, 2),
+    "NumPy objective alone": (libraries.numpy_objective, 3),
+    "ask/tell pso": (functools.partial(libraries.ask_tell, "pso"), 3),
+    "pyswarms pso": (libraries.with_pyswarms, 3),
+    "ask/tell clpso": (functools.partial(libraries.ask_tell, "clpso"), 3),
     "pymoo pso": (libraries.with_pymoo, 1),
 }
 RATIOS = [
@@ -40,7 +40,7 @@ RATIOS = [
 def side_by_side() -> pd.DataFrame:
     """The libraries take turns, so that a busy moment on the machine hits them alike."""
     rows = []
-    for (dim, function), seed in itertools.product(CASES, range(-1, 21)):
+    for (dim, function), seed in itertools.product(CASES, range(-1, 15)):
         problem = libraries.built_in(function, dim)
         for name, (runner, runs) in RUNNERS.items():
             if seed < 0:
@@ -81,7 +81,7 @@ def by_dimension() -> str:
     for algo in ("pso", "clpso"):
         timings = [
             [libraries.compiled(algo, st.problem("rastrigin", dim), 30, 60_000, seed)[0] for dim in dims]
-            for seed in range(5)
+            for seed in range(9)
         ]
         rows.append([algo, *(np.median(timings, axis=0) / dims).tolist()])
     return table(["ns per evaluation and variable", *(f"{dim}-D" for dim in dims)], rows)

@@ -230,9 +230,9 @@ def test_a_warm_start_uses_guesses_and_earlier_results(algo, count):
     opt = make(algo, guesses=[[1, 2, 3, 4]], evaluated=(earlier, bowl(earlier)))
     assert (opt.result.fun, opt.result.nfev) == (bowl(earlier).min(), 0)
     assert np.array_equal(opt._swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
+    assert not np.isin(copy.deepcopy(opt).ask().x, earlier).any()  # they are not evaluated again
     asked = drive(opt)
     assert asked[0].tolist() == [1, 2, 3, 4] and len(asked) == 600
-    assert not np.isin(asked[:8], earlier).all(axis=1).any()  # they are not evaluated again
     assert len(drive(make(algo, evaluated=(earlier, bowl(earlier))))) == 600
 
 
