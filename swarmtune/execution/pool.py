@@ -97,7 +97,7 @@ def worker_count(workers: Workers) -> int:
     return whole_number("workers", workers, 1, _MOST_WORKERS)
 
 
-def _follow_parent(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the coordinator's to handle
 
     # A coordinator killed with -9 cannot shut its workers down.
@@ -134,7 +134,7 @@ def open_pool(
         import loky
 
         _packed(function)  # fails here, with its reason, and not in the pool's own thread
-        process_pool = loky.ProcessPoolExecutor(count, initializer=_follow_parent, initargs=(os.getpid(),))
+        process_pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
         try:
             yield Pool(process_pool, function, lambda: count)
         except BaseException as error:

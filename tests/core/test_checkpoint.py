@@ -82,8 +82,8 @@ def test_history_and_checkpoint_do_not_grow_with_the_budget(tmp_path):
 def test_the_history_is_the_running_minimum():
     opt = st.optimizer("pso", [(-1, 1)] * 3, budget=3000, seed=1)
     running = np.minimum.accumulate(bowl(drive(opt)))
-    evaluations, best = opt.result.history.T
-    assert np.array_equal(best, running[evaluations.astype(int) - 1])
+    history = opt.result.to_frame()
+    assert np.array_equal(history["best"], running[history["evaluations"] - 1])
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
