@@ -56,12 +56,10 @@ def spelt(params: Params) -> str:
 
 
 def main() -> None:
-    ways = {"exhaustive": False, "raced": True}
-    whole = {
-        (way, stage): study(f"{way}-{stage}", stage, race=race, seed=1)
-        for way, race in ways.items()
-        for stage in STAGES
-    }
+    whole = {("exhaustive", stage): study(f"exhaustive-{stage}", stage, race=False, seed=1) for stage in STAGES}
+    for stage in STAGES:
+        quarter = len(whole["exhaustive", stage][0].runs) // 4
+        whole["raced", stage] = study(f"raced-{stage}", stage, runs=quarter, seed=1)
     rows: list[list[Any]] = [
         [
             f"{way}, {stage} grid",
@@ -81,6 +79,7 @@ def main() -> None:
         "Both of the report's grids as it prints them (420 and 3,069 cells, and the defaults), with 10 rounds of its "
         "five functions, shifted, and 50,000 evaluations a run. The score is the mean log10 error; the last column is "
         f"that of {FRESH_ROUNDS} fresh rounds. The report scored by the raw mean, on unshifted functions.",
+        "A race has at most a quarter of the exhaustive runs.",
         table(["", "runs", "seconds", "winner: w_start, w_end, c", "fresh score"], rows),
         timed=True,
     )
