@@ -1,1 +1,1 @@
-"""What every Numba kernel is built from: compilation, random numbers and trigonometry."""
+"""What every Numba kernel is built from: compilation, vector lanes, random numbers and elementary functions."""

@@ -80,7 +80,7 @@ def objective_address(function: Callable[..., Any], label: str) -> int:
     """Compile `function` as a C objective and give its address."""
 
     def build(cache: bool) -> int:
-        compiled = numba.cfunc(OBJECTIVE, cache=cache, error_model="numpy")(function)
+        compiled = numba.cfunc(OBJECTIVE, cache=cache, error_model="numpy", forceinline=True)(function)
         _loaded.append(compiled)
         return int(compiled.address)
 

@@ -8,6 +8,7 @@ masked. LLVM's own vectoriser spends a 10-D loop mostly on alias checks and a sc
 and nothing is reordered, so results do not depend on the processor's vector size. Arrays must be contiguous.
 """
 
+import contextlib
 import math
 import operator
 from collections.abc import Callable
@@ -23,7 +24,7 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 WIDTH = 8
 
 _INDEX, _SMALL_INDEX, _DOUBLE = ir.IntType(64), ir.IntType(32), ir.DoubleType()
-_DOUBLES, _INDICES, _BITS = (ir.VectorType(element, WIDTH) for element in (_DOUBLE, _INDEX, ir.IntType(1)))
+_DOUBLES, _BITS = ir.VectorType(_DOUBLE, WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
 
 
 class _Doubles(types.Type):
@@ -86,12 +87,24 @@ def repeat(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_SMALL_INDEX, WIDTH)(None))
 
 
-def indices(builder: Any, span: Any) -> Any:
-    return builder.add(repeat(builder, builder.extract_value(span, 0)), _INDICES(list(range(WIDTH))))
+def _first(builder: Any, span: Any) -> Any:
+    return builder.extract_value(span, 0)
+
+
+def _left(builder: Any, span: Any) -> Any:
+    """How many indices the loop still has to cover, this group's included."""
+    return builder.sub(builder.extract_value(span, 1), _first(builder, span))
+
+
+def _is_whole(builder: Any, span: Any) -> Any:
+    return builder.icmp_signed(">=", _left(builder, span), _INDEX(WIDTH))
 
 
 def _in_use(builder: Any, span: Any) -> Any:
-    return builder.icmp_signed("<", indices(builder, span), repeat(builder, builder.extract_value(span, 1)))
+    # Worked out in scalar registers, since the vector units are the bottleneck.
+    count = builder.select(_is_whole(builder, span), _INDEX(WIDTH), _left(builder, span))
+    bits = builder.sub(builder.shl(_INDEX(1), count), _INDEX(1))
+    return builder.bitcast(builder.trunc(bits, ir.IntType(WIDTH)), _BITS)
 
 
 @lower_cast(types.Number, _Doubles)
@@ -105,8 +118,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, span: Any) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [builder.extract_value(span, 0)])
-    return builder.bitcast(first, _DOUBLES.as_pointer())
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [_first(builder, span)])
 
 
 def _is_row(array: Any, index: Any) -> bool:
@@ -119,25 +131,25 @@ type_callable(operator.setitem)(
 )
 
 
-def _is_whole(builder: Any, span: Any) -> Any:
-    return builder.icmp_signed(
-        "<=", builder.add(builder.extract_value(span, 0), _INDEX(WIDTH)), builder.extract_value(span, 1)
-    )
-
-
+# Masks cost time, above all without AVX-512, so only a loop's last group gets one.
 @lower_builtin(operator.getitem, types.Array, _Span)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array, span = arguments
-    address = _address(context, builder, signature.args[0], array, span)
-    name = f"llvm.masked.load.v{WIDTH}f64.p0"
-    return _call(builder, name, _DOUBLES, address, _SMALL_INDEX(8), _in_use(builder, span), _DOUBLES(None))
+    address = builder.bitcast(_address(context, builder, signature.args[0], array, span), _DOUBLES.as_pointer())
+    result = cgutils.alloca_once(builder, _DOUBLES)
+    with builder.if_else(_is_whole(builder, span)) as (whole, partial):
+        with whole:
+            builder.store(builder.load(address, align=8), result)
+        with partial:
+            name, mask = f"llvm.masked.load.v{WIDTH}f64.p0", _in_use(builder, span)
+            builder.store(_call(builder, name, _DOUBLES, address, _SMALL_INDEX(8), mask, _DOUBLES(None)), result)
+    return builder.load(result)
 
 
 @lower_builtin(operator.setitem, types.Array, _Span, _Doubles)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array, span, value = arguments
-    address = _address(context, builder, signature.args[0], array, span)
-    # Without AVX-512 a masked store is slow, so only the last group gets one.
+    address = builder.bitcast(_address(context, builder, signature.args[0], array, span), _DOUBLES.as_pointer())
     with builder.if_else(_is_whole(builder, span)) as (whole, partial):
         with whole:
             builder.store(value, address, align=8)
@@ -205,26 +217,39 @@ def any_lane(typing_context: Any, flags: Any) -> Any:
 @intrinsic
 def position(typing_context: Any, span: Any) -> Any:
     """A loop's `d` as a number: 0.0, 1.0, ..."""
-    return DOUBLES(SPAN), lambda context, builder, signature, values: builder.sitofp(
-        indices(builder, values[0]), _DOUBLES
-    )
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = repeat(builder, builder.sitofp(_first(builder, values[0]), _DOUBLE))
+        return builder.fadd(first, _DOUBLES([float(lane) for lane in range(WIDTH)]))
+
+    return DOUBLES(SPAN), generate
 
 
 @intrinsic
 def pick(typing_context: Any, matrix: Any, rows: Any, span: Any) -> Any:
-    """matrix[rows[d], d]."""
+    """matrix[rows[d], d]. Lane by lane, which beats the gather instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table = context.make_array(signature.args[0])(context, builder, values[0])
-        chosen = builder.bitcast(_load(context, builder, DOUBLES(rows, SPAN), values[1:]), _INDICES)
-        stride = repeat(builder, builder.extract_value(table.shape, 1))
-        offsets = builder.shl(
-            builder.add(builder.mul(chosen, stride), indices(builder, values[2])), repeat(builder, _INDEX(3))
-        )
-        addresses = builder.add(repeat(builder, builder.ptrtoint(table.data, _INDEX)), offsets)
-        pointers = builder.inttoptr(addresses, ir.VectorType(_DOUBLE.as_pointer(), WIDTH))
-        name = f"llvm.masked.gather.v{WIDTH}f64.v{WIDTH}p0"
-        return _call(builder, name, _DOUBLES, pointers, _SMALL_INDEX(8), _in_use(builder, values[2]), _DOUBLES(None))
+        span = values[2]
+        columns, chosen = (_address(context, builder, signature.args[k], values[k], span) for k in (0, 1))
+        stride = builder.extract_value(context.make_array(matrix)(context, builder, values[0]).shape, 1)
+        result = cgutils.alloca_once(builder, _DOUBLES)
+
+        def fetch(lane: int) -> None:
+            row = builder.load(builder.gep(chosen, [_INDEX(lane)]))
+            value = builder.load(builder.gep(columns, [builder.add(builder.mul(row, stride), _INDEX(lane))]))
+            builder.store(builder.insert_element(builder.load(result), value, _SMALL_INDEX(lane)), result)
+
+        builder.store(_DOUBLES(None), result)
+        with builder.if_else(_is_whole(builder, span)) as (whole, partial):
+            with whole:
+                for lane in range(WIDTH):
+                    fetch(lane)
+            with partial, contextlib.ExitStack() as nested:
+                for lane in range(WIDTH - 1):
+                    nested.enter_context(builder.if_then(builder.icmp_signed("<", _INDEX(lane), _left(builder, span))))
+                    fetch(lane)
+        return builder.load(result)
 
     return DOUBLES(matrix, rows, SPAN), generate
 

@@ -14,9 +14,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from swarmtune.arrays import Streams
+from swarmtune.compiled.elementary import cos_turns
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import DOUBLES, SPAN, WIDTH, repeat
-from swarmtune.compiled.trig import cos_turns
 
 _STRIDE = 0x9E3779B97F4A7C15
 

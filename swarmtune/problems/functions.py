@@ -10,13 +10,15 @@ import math
 import numpy as np
 
 from swarmtune.arrays import Floats
+from swarmtune.compiled.elementary import cos_turns, decayed, sin_pi_squared, sin_turns
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lane_product, lane_sum, lanes, position, where
-from swarmtune.compiled.trig import cos_turns, sin_pi_squared, sin_turns
 from swarmtune.compiled.vectors import squared_length
 
 _TURNS_PER_RADIAN = 1 / (2 * math.pi)
 _SCHWEFEL_DEPTH = 418.9828872724338  # the rounded 418.9829 would leave a floor of 1.3e-5 per variable
+# A root and a division per variable would be a third of Griewank's time, so the usual dimensions have a table.
+_GRIEWANK_FREQUENCIES = _TURNS_PER_RADIAN / np.sqrt(np.arange(1.0, 1025))
 _WEIERSTRASS_AMPLITUDES = 0.5 ** np.arange(21)
 _WEIERSTRASS_FREQUENCIES = 3.0 ** np.arange(21)
 
@@ -84,18 +86,12 @@ def schwefel(x: Floats) -> float:
 
 
 @kernel
-def _exp_minus_one(x: float) -> float:
-    # libm's exp is several times faster than its expm1, and as exact away from 0.
-    return math.expm1(x) if x > -0.25 else math.exp(x) - 1.0
-
-
-@kernel
 def ackley(x: Floats) -> float:
     ripples = 0.0
     for d in lanes(len(x)):
         ripples += sin_pi_squared(x[d])
-    funnel = _exp_minus_one(-0.2 * math.sqrt(sphere(x) / len(x)))
-    return -20.0 * funnel - math.e * _exp_minus_one(-2.0 * lane_sum(ripples) / len(x))
+    funnel = decayed(0.2 * math.sqrt(sphere(x) / len(x)))
+    return 20.0 * funnel + math.e * decayed(2.0 * lane_sum(ripples) / len(x))
 
 
 @kernel
@@ -110,9 +106,10 @@ def weierstrass(x: Floats) -> float:
 
 @kernel
 def griewank(x: Floats) -> float:
-    product = 1.0
+    product, is_tabled = 1.0, len(x) <= len(_GRIEWANK_FREQUENCIES)
     for d in lanes(len(x)):
-        product *= cos_turns(x[d] * _TURNS_PER_RADIAN / math.sqrt(position(d) + 1.0))
+        frequency = _GRIEWANK_FREQUENCIES[d] if is_tabled else _TURNS_PER_RADIAN / math.sqrt(position(d) + 1.0)
+        product *= cos_turns(frequency * x[d])
     return sphere(x) / 4000.0 + (1.0 - lane_product(product))
 
 

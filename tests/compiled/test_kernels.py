@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from swarmtune.compiled.lanes import lanes
+from swarmtune.compiled.elementary import cos_turns, decayed, sin_pi_squared, sin_turns
+from swarmtune.compiled.lanes import lanes, pick
 from swarmtune.compiled.rng import normal, reserve, uniform, uniform_at
-from swarmtune.compiled.trig import cos_turns, sin_pi_squared, sin_turns
 from tests.algorithms.plain import Draws, splitmix64
 from tests.helpers import ROOT
 
@@ -58,6 +58,30 @@ def test_trigonometry_against_mpmath_over_wide_boxes_and_near_zeros():
         np.testing.assert_allclose(sines[:800], [float(mpmath.sinpi(2 * v)) for v in x[:800]], atol=5e-15, rtol=0)
 
 
+def test_decay_against_mpmath_from_zero_to_saturation():
+    compiled = numba.njit(lambda x: decayed(x))
+    x = np.concatenate([np.geomspace(1e-300, 1, 300), np.linspace(0, 45, 3001), (np.arange(58) + 0.5) * np.log(2)])
+    with mpmath.workdps(40):
+        np.testing.assert_allclose(list(map(compiled, x)), [float(-mpmath.expm1(-v)) for v in x], rtol=5e-16)
+    np.testing.assert_equal([compiled(v) for v in (np.inf, np.nan, -1.0)], [1.0, np.nan, np.nan])
+
+
+@numba.njit
+def picked(matrix, rows):
+    result = np.empty(len(rows))
+    for d in lanes(len(rows)):
+        result[d] = pick(matrix, rows, d)
+    return result
+
+
+def test_pick_equals_numpys_indexing_and_follows_no_row_past_the_end():
+    generator = np.random.default_rng(0)
+    for count in range(1, 26):
+        matrix, rows = generator.random((5, count)), np.full(count + 8, 2**40)
+        rows[:count] = generator.integers(5, size=count)
+        assert picked(matrix, rows[:count]).tolist() == matrix[rows[:count], np.arange(count)].tolist()
+
+
 def run_copy(folder, **environment):
     script = "import swarmtune as st; print(st.problem('rastrigin', 1)([0.5]))"
     env = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")} | {
@@ -80,8 +104,8 @@ def test_the_cache_is_reused_and_notices_a_change_in_another_file(package):
     assert {path.name.split("_")[0] for path in package.rglob("*.nbi")} == {"objective.objective", "objective.evaluate"}
     again = run_copy(package.parent)
     assert "data saved" not in again and float(again.split()[-1]) == pytest.approx(20.25)
-    trig = package / "compiled" / "trig.py"
-    trig.write_text(trig.read_text().replace("return series * series * square", "return 0.0 * square"))
+    sines = package / "compiled" / "elementary.py"
+    sines.write_text(sines.read_text().replace("return series * series *", "return 0.0 *"))
     assert float(run_copy(package.parent).split()[-1]) == 0.25
 
 

@@ -105,6 +105,12 @@ def test_against_mpmath_over_the_box_and_near_the_optimum(name):
         assert [problem(point) for point in points] == problem(points).tolist()
 
 
+@pytest.mark.parametrize("dim", [1023, 1024, 1025])
+def test_griewank_on_both_sides_of_its_tables_end(dim):
+    x = np.random.default_rng(0).normal(size=dim) * 0.3
+    assert st.problem("griewank", dim)(x) == pytest.approx(float(TEXTBOOK["griewank"](x)), rel=1e-12)
+
+
 def test_quartic_adds_uniform_noise():
     x = np.linspace(-1, 1, 10)
     noise = st.problem("quartic")(np.tile(x, (2000, 1))) - (np.arange(1, 11) * x**4).sum()
