@@ -82,6 +82,7 @@ def main() -> None:
         ("grid", 2000, 0.5),
         ("bayes", 20_000, 0.001),
         ("bayes", 2000, 0.001),
+        ("bayes", 2000, 0.5),
     ]
     with (
         tempfile.TemporaryDirectory() as work,

@@ -1,5 +1,6 @@
 """Running many independent jobs on a pool, with short ones travelling in chunks."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -11,6 +12,7 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.pool import Pool
 
 _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
+_REMOTE_TASK_SECONDS = 0.004  # what each chunk costs the coordinator and Dask's scheduler
 # Quick jobs are stored together at this interval; they cost little to redo.
 SECONDS_PER_COMMIT = 0.25
 
@@ -57,9 +59,13 @@ class JobRunner:
     def _chunk_size(self, waiting: int, workers: int) -> int:
         if self._job_seconds is None:
             return 1
-        wanted = _REMOTE_CHUNK_SECONDS if self._pool.is_remote else _LOCAL_CHUNK_SECONDS
+        seconds = max(self._job_seconds, 1e-5)
         # Chunks shrink towards the end, so that the workers finish together.
-        return max(1, min(int(wanted / max(self._job_seconds, 1e-5)), waiting // (2 * workers)))
+        size, longest = waiting // (2 * workers), _LOCAL_CHUNK_SECONDS
+        if self._pool.is_remote:
+            # But not below the size at which sending all the chunks takes as long as running one.
+            size, longest = max(size, int(math.sqrt(waiting * _REMOTE_TASK_SECONDS / seconds))), _REMOTE_CHUNK_SECONDS
+        return max(1, min(size, int(longest / seconds), waiting))
 
     def run(self, jobs: Sequence[tuple[Any, ...]]) -> Generator[list[tuple[int, Outcome]], None, None]:
         """Yields finished chunks as (position in `jobs`, outcome) pairs."""
