@@ -1,7 +1,8 @@
-"""Names for the array types, and seeds derived from other seeds."""
+"""Names for the array types, where arrays lie in memory, and seeds derived from other seeds."""
 
 import hashlib
 import secrets
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,26 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Streams = NDArray[np.uint64]
+
+_CACHE_LINES = 128  # bytes: processors fetch lines in pairs
+
+
+def unshared(array: np.ndarray) -> np.ndarray:
+    """A copy that shares no cache line with any other array.
+
+    NumPy packs small arrays side by side, whichever thread asks, and threads that write to one line stall each other.
+    """
+    padded = np.empty(array.nbytes + 2 * _CACHE_LINES, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, padded, _CACHE_LINES)
+    copy[...] = array
+    return copy
+
+
+def all_unshared(fields: Any) -> Any:
+    """Nested NamedTuples, with every array in them made `unshared`."""
+    return fields._make(
+        [unshared(f) if type(f) is np.ndarray else all_unshared(f) if isinstance(f, tuple) else f for f in fields]
+    )
 
 
 def settled_seed(seed: int | None) -> int:

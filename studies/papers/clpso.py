@@ -8,7 +8,7 @@ import swarmtune as st
 from studies.papers.tables import RULE, errors, measured, published, run, side_by_side
 from studies.record import table, write_page
 from swarmtune.arrays import Floats
-from swarmtune.compiled.jit import call_objective
+from swarmtune.compiled.calls import value_at
 
 RUNS = 30
 
@@ -18,7 +18,7 @@ def plain_clpso(objective: int, half: float, start_top: float, generator: np.ran
     """The paper's flowchart with no code in common with the library: each particle is evaluated as it moves."""
     size, dim, budget, v_max = 10, 10, 30_000, 0.4 * half
     x, v = generator.uniform(-half, start_top, (size, dim)), generator.uniform(-v_max, v_max, (size, dim))
-    pbest, costs = x.copy(), np.array([call_objective(objective, row, 0) for row in x])
+    pbest, costs = x.copy(), np.array([value_at(objective, row, 0) for row in x])
     chances = 0.05 + 0.45 * np.expm1(10 * np.arange(size) / (size - 1)) / np.expm1(10.0)
     stalls, guides, spent, generation = np.full(size, 7), np.zeros((size, dim), np.int64), size, 0
     while spent < budget:
@@ -37,7 +37,7 @@ def plain_clpso(objective: int, half: float, start_top: float, generator: np.ran
                 v[i, d] = min(v_max, max(-v_max, w * v[i, d] + pull))
                 x[i, d] += v[i, d]
             if np.abs(x[i]).max() <= half:
-                cost, spent = call_objective(objective, x[i], 0), spent + 1
+                cost, spent = value_at(objective, x[i], 0), spent + 1
                 stalls[i] += 1
                 if cost < costs[i]:
                     costs[i], pbest[i], stalls[i] = cost, x[i], 0

@@ -75,7 +75,8 @@ def folder_milliseconds(results: int) -> float:
 
 
 def main() -> None:
-    pairs = [[in_new_process(timed_study, "grid", 4000, workers) for workers in (1, 2)] for _ in range(3)]
+    pairs = [[in_new_process(timed_study, "grid", 4000, workers) for workers in (1, 2)] for _ in range(7)]
+    speed_ups = [[one[0], two[0], one[0] / two[0]] for one, two in pairs]
     bayes = [in_new_process(timed_study, "bayes", 2000, workers) for workers in (1, 2)]
     shares = [
         ["grid", *(f"{statistics.median(pair[k][1] for pair in pairs):.0%}" for k in (0, 1))],
@@ -89,10 +90,9 @@ def main() -> None:
         "speed.scale",
         "Workers, overhead and growth",
         "Studies tune CLPSO in a folder, and their times leave out imports, compilation and the HTML report.",
-        "## Two workers\n\nAn exhaustive grid of 4,000 runs of 50,000 evaluations, three times.",
-        table(
-            ["seconds with 1", "seconds with 2", "speed-up"], [[one[0], two[0], one[0] / two[0]] for one, two in pairs]
-        ),
+        "## Two workers\n\nAn exhaustive grid of 4,000 runs of 50,000 evaluations, seven times. The median "
+        f"speed-up is {statistics.median(row[2] for row in speed_ups):.2f}.",
+        table(["seconds with 1", "seconds with 2", "speed-up"], speed_ups),
         "## Time outside the runs\n\nThe tuner, its storage and any waiting, as a share of the wall "
         "time: in that grid, and in the default Bayesian study.",
         table(["method", "1 worker", "2 workers"], shares),

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -78,13 +79,16 @@ def own_algorithms() -> str:
 
 def by_dimension() -> str:
     dims, rows = (30, 100, 300, 1000), []
-    for algo in ("pso", "clpso"):
-        timings = [
-            [libraries.compiled(algo, st.problem("rastrigin", dim), 30, 60_000, seed)[0] for dim in dims]
-            for seed in range(9)
-        ]
-        rows.append([algo, *(np.median(timings, axis=0) / dims).tolist()])
-    return table(["ns per evaluation and variable", *(f"{dim}-D" for dim in dims)], rows)
+
+    def measured(algo: str, boundary: str, dim: int, seed: int) -> tuple[float, float]:
+        problem, started = st.problem("rastrigin", dim), time.perf_counter()
+        result = st.minimize(problem, algo=algo, boundary=boundary, swarm_size=30, budget=BUDGET, seed=seed)
+        return (time.perf_counter() - started) / BUDGET / dim * 1e9, result.nit * 30 / BUDGET
+
+    for algo, boundary in itertools.product(("pso", "clpso"), ("skip", "clip")):
+        cells = np.median([[measured(algo, boundary, dim, seed) for dim in dims] for seed in range(9)], axis=0)
+        rows.append([algo, boundary, *(f"{ns:.2f} ({moves:.1f})" for ns, moves in cells)])
+    return table(["algorithm", "boundary", *(f"{dim}-D" for dim in dims)], rows)
 
 
 def vector_instructions() -> str:
@@ -122,11 +126,9 @@ def main() -> None:
         "speed.speed",
         "Time per evaluation",
         f"{BUDGET:,} evaluations a run, with 10 particles in 10-D and 30 in 30-D, in the boxes of pygmo's problems, "
-        "on one "
-        "thread. Set-up counts, compilation does not. pygmo runs its C++ PSO on its C++ problem; ask/tell, pyswarms, "
-        "pymoo "
-        "and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the median over runs "
-        "made back to back.",
+        "on one thread. Set-up counts, compilation does not. pygmo runs its C++ PSO on its C++ problem; ask/tell, "
+        "pyswarms, pymoo and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the "
+        "median over runs made back to back.",
         ratio_table(runs),
         "## Nanoseconds per evaluation",
         medians(runs, "ns", "{:,.0f}"),
@@ -135,7 +137,9 @@ def main() -> None:
         medians(runs, "error", "{:.2g}"),
         "## swarmtune's algorithms\n\n30-D Rastrigin, swarm_size 30, 150,000 evaluations.",
         own_algorithms(),
-        "## Dimension\n\nRastrigin, 30 particles, 60,000 evaluations.",
+        "## Dimension\n\nNanoseconds per evaluation and variable on Rastrigin with 30 particles, and in brackets the "
+        "iterations as a multiple of budget / particles. Under `skip`, the default, a particle outside the box moves "
+        "on without an evaluation.",
         by_dimension(),
         "## Vector instructions\n\nInstructions on 256-bit or 512-bit registers in each loop's x86 machine code.",
         vector_instructions(),

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 import swarmtune as st
-from swarmtune.compiled.jit import call_objective
+from swarmtune.compiled.calls import value_at
 from swarmtune.space import Params
 
 STRATEGIES = ("rand", "best", "current-to-best", "current-to-pbest")
@@ -41,7 +41,7 @@ def _evolve(
     draw, dim, low, high = np.random.random, len(box), box[0, 0], box[0, 1]
     x = low + (high - low) * draw((size, dim))
     costs, trial, ranked = (
-        np.array([call_objective(objective, row, context) for row in x]),
+        np.array([value_at(objective, row, context) for row in x]),
         np.empty(dim),
         np.arange(size),
     )
@@ -68,7 +68,7 @@ def _evolve(
                 )
                 mutant = base + scale * (x[a, d] - x[b, d])
                 trial[d] = mutant if low <= mutant <= high else (x[i, d] + min(max(mutant, low), high)) / 2
-        cost = call_objective(objective, trial, context)
+        cost = value_at(objective, trial, context)
         if cost <= costs[i]:
             costs[i], x[i] = cost, trial
     return costs.min()

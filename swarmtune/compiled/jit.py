@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
+from swarmtune.compiled.calls import OBJECTIVE
 from swarmtune.errors import SwarmtuneError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -23,9 +22,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels never allocate, so reference counting (_nrt) would be pure overhead in their inner loops.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _COMPILING = threading.RLock()
-
-# Every compiled objective is `double f(int n, double *x, void *context)`, as in scipy.LowLevelCallable.
-OBJECTIVE = types.float64(types.intc, types.CPointer(types.float64), types.voidptr)
 
 
 def kernel(function: Function) -> Function:
@@ -104,37 +100,3 @@ def once(function: Function) -> Function:
         return results[key]
 
     return cached  # type: ignore[return-value]
-
-
-@intrinsic
-def call_objective(typing_context: Any, address: Any, x: Any, context: Any) -> Any:
-    """In a kernel: the value at the contiguous vector `x` of the C objective at `address`."""
-
-    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = target.make_array(signature.args[1])(target, builder, arguments[1])
-        void_pointer = target.get_value_type(types.voidptr)
-        prototype = ir.FunctionType(ir.DoubleType(), [ir.IntType(32), vector.data.type, void_pointer])
-        return builder.call(
-            builder.inttoptr(arguments[0], prototype.as_pointer()),
-            [
-                builder.trunc(vector.nitems, ir.IntType(32)),
-                vector.data,
-                builder.inttoptr(arguments[2], void_pointer),
-            ],
-        )
-
-    return types.float64(types.int64, x, types.int64), generate
-
-
-@intrinsic
-def _as_pointer(typing_context: Any, address: Any) -> Any:
-    def generate(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
-
-    return types.CPointer(types.float64)(types.int64), generate
-
-
-@register_jitable(forceinline=True)
-def floats_at(address: int, shape: Any) -> Any:
-    """In an objective: the array of doubles at `address`."""
-    return numba.carray(_as_pointer(address), shape)

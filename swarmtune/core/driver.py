@@ -11,13 +11,15 @@ import numpy as np
 
 from swarmtune.algorithms.base import Algorithm
 from swarmtune.algorithms.swarm import FLYING, PLACED, PLACED_AND_OUT, remember, scatter
-from swarmtune.compiled.jit import call_objective, entry_point, once
+from swarmtune.compiled.calls import call_objective
+from swarmtune.compiled.jit import entry_point, once
 from swarmtune.compiled.vectors import copy
 from swarmtune.core.ledger import Ledger, empty_ledger, enqueue, has_stopped, record
 
 STOPPED = -1
 
 # (state, ledger, objective's address or 0, its context, evaluations after which to pause) -> rows out, or STOPPED
+# With an objective, no row may be told yet.
 Driver = Callable[[Any, Ledger, int, int, int], int]
 
 
@@ -37,16 +39,13 @@ def driver_for(algorithm: Algorithm) -> Driver:
         swarm, tally = state.swarm, ledger.tally[0]
         while True:
             if objective != 0:
-                for row in range(tally["queued"]):
-                    if not ledger.told[row]:
-                        ledger.values[row] = call_objective(objective, ledger.points[row], context)
-                        ledger.told[row] = True
+                call_objective(objective, ledger.points[: tally["queued"]], ledger.values, context)
 
             # Take in the told rows and close up the others.
             kept = 0
             for row in range(tally["queued"]):
                 i = ledger.particle[row]
-                if not ledger.told[row]:
+                if objective == 0 and not ledger.told[row]:
                     ledger.ids[kept], ledger.particle[kept] = ledger.ids[row], i
                     ledger.told[kept], ledger.violations[kept] = False, 0.0
                     copy(ledger.points[row], ledger.points[kept])

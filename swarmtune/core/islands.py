@@ -13,7 +13,8 @@ import numpy as np
 from swarmtune.algorithms.base import Algorithm
 from swarmtune.algorithms.swarm import FLYING, Swarm
 from swarmtune.arrays import Bools, Floats
-from swarmtune.compiled.jit import call_objective, entry_point, once
+from swarmtune.compiled.calls import value_at
+from swarmtune.compiled.jit import entry_point, once
 from swarmtune.compiled.vectors import copy
 from swarmtune.core.driver import example_arguments
 from swarmtune.core.ledger import Ledger, cost_of, enqueue, record
@@ -35,7 +36,7 @@ def _kernels(algorithm: Algorithm) -> tuple[Callable[..., None], Callable[..., N
             for j in range(size):
                 evaluated[t, j] = ledger.busy[first + j]
                 if evaluated[t, j]:
-                    values[t, j] = call_objective(objective, x[first + j], context)
+                    values[t, j] = value_at(objective, x[first + j], context)
                     absorb(state, first + j, cost_of(sign * values[t, j], 0.0))
             for i in range(first, first + size):
                 ledger.busy[i] = propose(state, i, ledger.points[i])

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarmtune.algorithms import find_algorithm
-from swarmtune.algorithms.swarm import PLACED, PLACED_AND_OUT, scatter
-from swarmtune.arrays import Floats, Ints, settled_seed
+from swarmtune.algorithms.swarm import PLACED, PLACED_AND_OUT, Swarm, scatter
+from swarmtune.arrays import Floats, Ints, all_unshared, settled_seed
 from swarmtune.core import checkpoint
 from swarmtune.core.batch import Batch, name_point
 from swarmtune.core.driver import STOPPED, driver_for
 from swarmtune.core.islands import fly_apart
-from swarmtune.core.ledger import cost_of, empty_ledger, has_stopped, record
+from swarmtune.core.ledger import Ledger, cost_of, empty_ledger, has_stopped, record
 from swarmtune.core.told import as_ids, as_values, as_violations, refuse_repeats
 from swarmtune.core.warm_start import coordinates_of, place_evaluated, place_guesses
 from swarmtune.errors import SwarmtuneError, one_of, positive_number, real_number, whole_number
@@ -86,10 +86,11 @@ class Optimizer:
         self._max_seconds = None if max_seconds is None else positive_number("max_seconds", max_seconds)
         self._params = self._algorithm.params.resolve(params, dim=len(self._box), budget=self.budget)
 
-        self._swarm = scatter(self._params, self._box, self._start_box(start_bounds), self.seed, bool(asynchronous))
+        swarm = scatter(self._params, self._box, self._start_box(start_bounds), self.seed, bool(asynchronous))
         sign = 1.0 if direction == "minimize" else -1.0
-        self._ledger = empty_ledger(self._swarm, self.budget, sign, self._target, self._stall)
-        self._state = self._algorithm.start(self._params, self._swarm, self.budget)
+        self._ledger: Ledger = all_unshared(empty_ledger(swarm, self.budget, sign, self._target, self._stall))
+        self._state = all_unshared(self._algorithm.start(self._params, swarm, self.budget))
+        self._swarm: Swarm = self._state.swarm
         self._started = time.monotonic()
         # The ledger's first `_queued` rows are out. The first `_asked` of them have been handed to the caller,
         # and `_held` of those are told and wait for the rest of their round.
@@ -249,7 +250,11 @@ class Optimizer:
 
     def _run_compiled(self, objective: CompiledObjective, evaluations: int) -> None:
         """Evaluate about this many more points inside the compiled loop."""
-        self._advance(objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations)
+        if self._held:  # a checkpoint from an ask/tell loop, in the middle of a round
+            self.ask()
+            self.tell(self.pending.ids, objective(self.pending.x))
+        else:
+            self._advance(objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations)
 
     @property
     def _can_use_threads(self) -> bool:

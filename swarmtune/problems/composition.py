@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from swarmtune.arrays import Floats
-from swarmtune.compiled.jit import floats_at, kernel, objective_address, once
-from swarmtune.compiled.lanes import lane_sum, lanes
+from swarmtune.arrays import Floats, unshared
+from swarmtune.compiled.calls import floats_at
+from swarmtune.compiled.jit import kernel, objective_address, once
+from swarmtune.compiled.lanes import lanes
+from swarmtune.compiled.vectors import squared_distance
 from swarmtune.problems.functions import ackley, griewank, rastrigin, sphere, weierstrass
 from swarmtune.problems.objective import CompiledObjective, formula_address, with_context
 from swarmtune.problems.transforms import random_rotation, rotate
@@ -48,10 +50,7 @@ def _weigh(x: Floats, offsets: Floats, weights: Floats) -> None:
     """Nearness to each offset. All but the greatest are damped, and only then are they normalised."""
     nearest = math.inf
     for k in range(_COMPONENTS):
-        squares = 0.0
-        for d in lanes(len(x)):
-            squares += (x[d] - offsets[k][d]) * (x[d] - offsets[k][d])
-        weights[k] = lane_sum(squares) / (2 * len(x))
+        weights[k] = squared_distance(x, offsets[k]) / (2 * len(x))
         nearest = min(nearest, weights[k])
     damping, total = -math.expm1(-10.0 * nearest), 0.0
     for k in range(_COMPONENTS):
@@ -62,9 +61,10 @@ def _weigh(x: Floats, offsets: Floats, weights: Floats) -> None:
         weights[k] /= total
 
 
-def _composition(dim: int, pointer: Any, context: Any) -> float:
-    setup = numba.carray(context, 1, _CONTEXT)[0]
-    x, offsets = numba.carray(pointer, dim), floats_at(setup["offsets"], (_COMPONENTS, dim))
+@kernel
+def _value(setup: Any, x: Floats) -> float:
+    dim = len(x)
+    offsets = floats_at(setup["offsets"], (_COMPONENTS, dim))
     weights, heights = floats_at(setup["weights"], _COMPONENTS), floats_at(setup["heights"], _COMPONENTS)
     scratch = floats_at(setup["scratch"], (2, dim))
     _weigh(x, offsets, weights)
@@ -78,6 +78,12 @@ def _composition(dim: int, pointer: Any, context: Any) -> float:
             z = scratch[1]
         total += weights[k] * (2000.0 * _component(k, z) / heights[k] + 100.0 * k)
     return BIAS + total
+
+
+def _composition(count: int, dim: int, pointer: Any, values: Any, context: Any) -> None:
+    setup, points = numba.carray(context, 1, _CONTEXT)[0], numba.carray(pointer, (count, dim))
+    for row in range(count):
+        values[row] = _value(setup, points[row])
 
 
 @once
@@ -98,6 +104,6 @@ def composition(data: CompositionData) -> CompiledObjective:
         offsets=offsets,
         matrices=0 if matrices is None else matrices,
         heights=np.abs(heights),
-        weights=np.zeros(_COMPONENTS),
-        scratch=np.zeros((2, offsets.shape[1])),
+        weights=unshared(np.zeros(_COMPONENTS)),
+        scratch=unshared(np.zeros((2, offsets.shape[1]))),
     )

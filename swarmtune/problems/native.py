@@ -11,7 +11,9 @@ from numba.core.ccallback import CFunc
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
-from swarmtune.compiled.jit import OBJECTIVE, call_objective, floats_at, objective_address, once
+from swarmtune.arrays import Floats, unshared
+from swarmtune.compiled.calls import OBJECTIVE, call_low_level, floats_at
+from swarmtune.compiled.jit import objective_address, once
 from swarmtune.compiled.vectors import copy
 from swarmtune.errors import SwarmtuneError
 from swarmtune.problems.objective import CompiledObjective, with_context
@@ -70,30 +72,36 @@ def _c_address(function: Any) -> tuple[int, int]:
 
 @once
 def _c_adapter() -> int:
-    def with_copy(dim: int, pointer: Any, context: Any) -> float:
-        setup = numba.carray(context, 1, _CONTEXT)[0]
+    def with_copy(count: int, dim: int, pointer: Any, values: Any, context: Any) -> None:
+        setup, points = numba.carray(context, 1, _CONTEXT)[0], numba.carray(pointer, (count, dim))
         scratch = floats_at(setup["scratch"], dim)
-        copy(numba.carray(pointer, dim), scratch)
-        return call_objective(setup["inner"], scratch, setup["inner_context"])
+        for row in range(count):
+            copy(points[row], scratch)
+            values[row] = call_low_level(setup["inner"], scratch, setup["inner_context"])
 
     return objective_address(with_copy, "c")
 
 
 @once
 def _numba_adapter(function: Any) -> Any:
-    def guarded(dim: int, pointer: Any, context: Any) -> float:
-        setup = numba.carray(context, 1, _CONTEXT)[0]
-        x, scratch = numba.carray(pointer, dim), floats_at(setup["scratch"], dim)
+    @numba.njit
+    def guarded(setup: Any, x: Floats) -> float:
+        scratch = floats_at(setup["scratch"], len(x))
         copy(x, scratch)
         try:
             return float(function(scratch))
         except Exception:  # it cannot cross the C boundary, so the point is kept for raising it again in Python
             setup["has_raised"] = 1
-        copy(x, floats_at(setup["culprit"], dim))
+        copy(x, floats_at(setup["culprit"], len(x)))
         return math.nan
 
+    def objective(count: int, dim: int, pointer: Any, values: Any, context: Any) -> None:
+        setup, points = numba.carray(context, 1, _CONTEXT)[0], numba.carray(pointer, (count, dim))
+        for row in range(count):
+            values[row] = guarded(setup, points[row])
+
     try:
-        return numba.cfunc(OBJECTIVE)(guarded)
+        return numba.cfunc(OBJECTIVE)(objective)
     except NumbaError as error:
         raise SwarmtuneError(
             f"Numba cannot compile {function.__name__} as a function from one float64 vector to one number. If it "
@@ -104,7 +112,7 @@ def _numba_adapter(function: Any) -> Any:
 def compiled_objective(function: Any, dim: int) -> CompiledObjective:
     if isinstance(function, Problem):
         return function.compiled()
-    scratch, culprit = np.zeros((2, dim + 16))[:, :dim]
+    scratch, culprit = unshared(np.zeros((2, dim)))
     if is_c_function(function):
         address, data = _c_address(function)
         return with_context(_c_adapter(), _CONTEXT, function, inner=address, inner_context=data, scratch=scratch)

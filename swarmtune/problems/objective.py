@@ -1,17 +1,21 @@
 """An objective that the compiled loop can call."""
 
+import ctypes
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
-from swarmtune.arrays import Floats
-from swarmtune.compiled.jit import call_objective, entry_point, objective_address, once
+from swarmtune.arrays import Floats, unshared
+from swarmtune.compiled.jit import objective_address, once
+
+# This kind of call keeps the GIL, so threads that share a problem cannot meet in its scratch space.
+_PROTOTYPE = ctypes.PYFUNCTYPE(None, *[ctypes.c_ssize_t] * 2, *[ctypes.c_void_p] * 3)
 
 
 class CompiledObjective(NamedTuple):
-    """A C function `double f(int n, double *x, void *context)` and its context. Use one per thread."""
+    """The address of an OBJECTIVE, and its context. Use one per thread."""
 
     address: int
     context: int = 0
@@ -20,14 +24,14 @@ class CompiledObjective(NamedTuple):
     owners: tuple[Any, ...] = ()  # anything else that must live as long
 
     def __call__(self, points: Floats) -> Floats:
-        values = np.empty(len(points))
-        _row_evaluator()(self.address, self.context, np.array(points, dtype=float, order="C"), values)
+        points, values = np.ascontiguousarray(points, dtype=float), np.empty(len(points))
+        _PROTOTYPE(self.address)(*points.shape, points.ctypes.data, values.ctypes.data, self.context)
         return values
 
 
 def with_context(address: int, dtype: np.dtype[Any], *owners: Any, **fields: Any) -> CompiledObjective:
     """An objective whose context is one record of `dtype`. An array is stored as its address."""
-    context = np.zeros(1, dtype)
+    context = unshared(np.zeros(1, dtype))
     for name, value in fields.items():
         context[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
     return CompiledObjective(address, context.ctypes.data, context[0], fields, owners)
@@ -35,17 +39,9 @@ def with_context(address: int, dtype: np.dtype[Any], *owners: Any, **fields: Any
 
 @once
 def formula_address(formula: Callable[[Floats], float]) -> int:
-    def objective(dim: int, x: Any, context: Any) -> float:
-        return formula(numba.carray(x, dim))
+    def objective(count: int, dim: int, pointer: Any, values: Any, context: Any) -> None:
+        points = numba.carray(pointer, (count, dim))
+        for row in range(count):
+            values[row] = formula(points[row])
 
     return objective_address(objective, formula.__name__)
-
-
-@once
-def _row_evaluator() -> Any:
-    def evaluate(address: int, context: int, points: Floats, values: Floats) -> None:
-        for row in range(len(points)):
-            values[row] = call_objective(address, points[row], context)
-
-    # It keeps the GIL, so threads that share a problem cannot meet in its scratch space.
-    return entry_point(evaluate, "rows", (0, 0, np.empty((1, 1)), np.empty(1)), nogil=False)

@@ -5,10 +5,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from swarmtune.arrays import Floats
-from swarmtune.compiled.jit import call_objective, floats_at, kernel, objective_address, once
+from swarmtune.arrays import Floats, unshared
+from swarmtune.compiled.calls import call_objective, floats_at
+from swarmtune.compiled.jit import kernel, objective_address, once
 from swarmtune.compiled.lanes import fma, lanes
-from swarmtune.compiled.rng import reserve, uniform, uniform_at
+from swarmtune.compiled.rng import reserve, skip, uniform_at
 from swarmtune.problems.objective import CompiledObjective, with_context
 
 _CONTEXT = np.dtype(
@@ -19,6 +20,7 @@ _CONTEXT = np.dtype(
         ("stream", "u8", (1,)),
     ]
 )
+_SCRATCH_SIZE = 1024  # numbers, which stay in the fastest cache
 
 
 def random_rotation(generator: np.random.Generator, dim: int, condition: float = 1.0) -> Floats:
@@ -47,25 +49,45 @@ def rotate(vector: Floats, matrix: Floats, result: Floats) -> None:
         result[d] = even + odd
 
 
-def _transformed(dim: int, pointer: Any, context: Any) -> float:
-    setup = numba.carray(context, 1, _CONTEXT)[0]
-    x, scratch = numba.carray(pointer, dim), floats_at(setup["scratch"], (2, dim))
+@kernel
+def _rows_at_once(dim: int) -> int:
+    return max(1, _SCRATCH_SIZE // dim)
+
+
+@kernel
+def _move(setup: Any, x: Floats, draws: np.uint64, z: Floats, unrotated: Floats) -> None:
+    """z = (x - centre + input_noise u) @ rotation + inner_centre."""
+    dim, width, is_rotated = len(x), setup["input_noise"], setup["rotation"] != 0
     centre, inner_centre = floats_at(setup["centre"], dim), floats_at(setup["inner_centre"], dim)
-    z, width, is_rotated = scratch[0], setup["input_noise"], setup["rotation"] != 0
-    draws = reserve(setup["stream"], 0, dim)
     for d in lanes(dim):
         offset = x[d] - centre[d]
         if width != 0.0:
             offset += width * uniform_at(draws, d)
-        z[d] = offset if is_rotated else offset + inner_centre[d]
+        if is_rotated:
+            unrotated[d] = offset
+        else:
+            z[d] = offset + inner_centre[d]
     if is_rotated:
-        rotate(z, floats_at(setup["rotation"], (dim, dim)), scratch[1])
+        rotate(unrotated, floats_at(setup["rotation"], (dim, dim)), z)
         for d in lanes(dim):
-            z[d] = scratch[1][d] + inner_centre[d]
-    value = call_objective(setup["inner"], z, setup["inner_context"])
+            z[d] += inner_centre[d]
+
+
+def _transformed(count: int, dim: int, point_pointer: Any, value_pointer: Any, context: Any) -> None:
+    setup, most = numba.carray(context, 1, _CONTEXT)[0], _rows_at_once(dim)
+    points, values = numba.carray(point_pointer, (count, dim)), numba.carray(value_pointer, count)
+    scratch = floats_at(setup["scratch"], (most + 1, dim))
+    # Each point takes its own run of draws, so the noise does not depend on how points are batched.
+    each = dim + (setup["output_noise"] != 0.0)
+    draws = reserve(setup["stream"], 0, count * each)
+    for first in range(0, count, most):
+        end = min(first + most, count)
+        for row in range(first, end):
+            _move(setup, points[row], skip(draws, row * each), scratch[row - first], scratch[most])
+        call_objective(setup["inner"], scratch[: end - first], values[first:end], setup["inner_context"])
     if setup["output_noise"] != 0.0:
-        value += setup["output_noise"] * uniform(setup["stream"], 0)
-    return value
+        for row in range(count):
+            values[row] += setup["output_noise"] * uniform_at(draws, row * each + dim)
 
 
 @once
@@ -93,8 +115,7 @@ def transformed(
         centre=centre,
         inner_centre=inner_centre,
         rotation=0 if rotation is None else rotation,
-        # Padded, so that two threads' scratch spaces never share a cache line.
-        scratch=np.zeros(2 * len(centre) + 32)[16:],
+        scratch=unshared(np.empty((_rows_at_once(len(centre)) + 1, len(centre)))),
         input_noise=input_noise,
         output_noise=output_noise,
         stream=noise_seed,

@@ -69,6 +69,18 @@ def test_an_exception_surfaces_and_no_evaluation_is_lost(tmp_path, threads):
         st.minimize(bowl, BOX, budget=300, checkpoint=tmp_path / "run.npz")
 
 
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_the_compiled_loop_keeps_what_was_told_in_the_middle_of_a_round(tmp_path, asynchronous):
+    problem, options = st.problem("sphere", 3), RUN | {"asynchronous": asynchronous}
+    opt = st.optimizer("clpso", problem.bounds, **options)
+    batch = opt.ask(6)
+    opt.tell(batch.ids[[1, 4]], [-7.0, None])
+    opt.save(tmp_path / "run.npz")
+    result = st.minimize(problem, checkpoint=tmp_path / "run.npz", **options)
+    assert (result.fun, result.nfev, result.nfail) == (-7.0, 200, 1)
+    np.testing.assert_array_equal(result.x, batch.x[1])
+
+
 def test_an_exception_counts_as_a_failure_on_request():
     result = st.minimize(lambda x: bowl(x) if x[0] < 1 else 1 / 0, BOX, on_error="fail", **RUN)
     assert result.nfev == 200 and result.nfail > 0 and result.x[0] < 1

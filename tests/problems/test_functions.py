@@ -156,6 +156,15 @@ def test_transforms_against_numpy():
     assert st.problem("sphere", 30, noise=0.01)(np.zeros((500, 30))).mean() == pytest.approx(30 * 1e-4 / 3, rel=0.05)
 
 
+@pytest.mark.parametrize("dim", [3, 400, 1500])
+@pytest.mark.parametrize("name", ["sphere", "quartic"])
+def test_noise_and_transforms_do_not_depend_on_how_points_are_batched(name, dim):
+    together, singly = (st.problem(name, dim, shift=True, rotate=dim < 1000, noise=0.1, seed=2) for _ in range(2))
+    x = np.random.default_rng(0).uniform(-1, 1, (7, dim))
+    assert together(x).tolist() == [singly(point) for point in x]
+    assert together(x[:0]).shape == (0,)
+
+
 @pytest.mark.parametrize(
     ("name", "count", "dim", "budget", "swarm"),
     [
