@@ -2,7 +2,7 @@
 
 import hashlib
 import secrets
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Streams = NDArray[np.uint64]
+Fields = TypeVar("Fields", bound=NamedTuple)
 
 _CACHE_LINES = 128  # bytes: processors fetch lines in pairs
 
@@ -28,10 +29,11 @@ def unshared(array: np.ndarray) -> np.ndarray:
     return copy
 
 
-def all_unshared(fields: Any) -> Any:
+def all_unshared(fields: Fields) -> Fields:
     """Nested NamedTuples, with every array in them made `unshared`."""
+    values: Any = fields
     return fields._make(
-        [unshared(f) if type(f) is np.ndarray else all_unshared(f) if isinstance(f, tuple) else f for f in fields]
+        [unshared(v) if type(v) is np.ndarray else all_unshared(v) if hasattr(v, "_make") else v for v in values]
     )
 
 

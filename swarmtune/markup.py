@@ -5,14 +5,12 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from swarmtune.errors import is_number
-
 
 def _cell(value: Any) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "<td></td>"
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return f"<td{' class=number' if is_number(value) else ''}>{escape(text)}</td>"
+    return element("td", text)
 
 
 def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:

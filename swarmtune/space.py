@@ -159,6 +159,10 @@ def summary(variable: Variable) -> str:
     return f"{variable.low:g}:{variable.high:g}{suffix}"
 
 
+def shown(params: Params) -> str:
+    return ", ".join(f"{name}={value}" for name, value in params.items())
+
+
 def as_space(space: Mapping[str, Variable]) -> Space:
     return space if isinstance(space, Space) else Space(space)
 

@@ -11,9 +11,9 @@ from swarmtune.arrays import Floats
 from swarmtune.core.result import Result
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.minimize import minimize
+from swarmtune.problems.selection import EVALUATIONS_PER_VARIABLE
 from swarmtune.space import as_box
 
-_EVALUATIONS_PER_VARIABLE = 5000
 # A swarm never lands exactly on an equality constraint's surface. This is the CEC competitions' tolerance.
 _EQUALITY_TOLERANCE = 1e-4
 
@@ -75,7 +75,7 @@ def scipy_method(
     if len(box) != len(start):
         raise SwarmtuneError(f"x0 has {len(start)} values, but there are bounds for {len(box)}.")
     listed = constraints if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
-    options.setdefault("budget", options.pop("maxfev", _EVALUATIONS_PER_VARIABLE * len(box)))
+    options.setdefault("budget", options.pop("maxfev", EVALUATIONS_PER_VARIABLE * len(box)))
     return minimize(
         lambda x: fun(x, *args),
         box,

@@ -25,13 +25,14 @@ def ask(
     as_json: shared.Json = False,
 ) -> None:
     """Print points to evaluate, as CSV with an id column."""
+    from swarmtune.core.batch import params_by_id
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.spreadsheet import csv_text
 
     with OptimizerFolder.open(folder) as optimizer:
         batch = optimizer.peek().pending if pending else optimizer.ask(n)
         opt = optimizer.peek()
-    points = [{"id": id_, **params} for id_, params in zip(batch.ids.tolist(), batch.params, strict=True)][:n]
+    points = [{"id": id_, **params} for id_, params in params_by_id(batch)][:n]
     if opt.done and not points:
         note(f"No points: the optimization has finished. See: swarmtune status {folder}")
     elif not points and len(opt.pending):

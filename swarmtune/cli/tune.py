@@ -88,6 +88,7 @@ def tune(
     from swarmtune import api
     from swarmtune.execution.output import ResultRule
     from swarmtune.tuning.irace.scenario import scenario_target
+    from swarmtune.tuning.table import OPTUNA_FILE
     from swarmtune.tuning.tune import algorithm_or_function, command_target
 
     selection = {
@@ -160,4 +161,4 @@ def tune(
             _command=shared.command_line(),
         )
     note(f"The study is in {folder}; open report.html there.")
-    show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / "optuna.log"}, str(study))
+    show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / OPTUNA_FILE}, str(study))

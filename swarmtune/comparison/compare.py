@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from swarmtune.algorithms import NAMES, find_algorithm
 from swarmtune.arrays import derived_seed
 from swarmtune.comparison.comparison import HISTORY_TYPE, LAYOUT, TABLE_FILES, Comparison
 from swarmtune.errors import SwarmtuneError, real_number, whole_number
-from swarmtune.execution.jobs import SECONDS_PER_COMMIT, Chunked, JobRunner
+from swarmtune.execution.jobs import Chunked, JobRunner
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
@@ -143,27 +142,22 @@ def _run_all(
 ) -> None:
     unsaved: list[tuple[Any, ...]] = []
 
-    def commit() -> float:
+    def commit() -> None:
         with store.transaction():
             store.replace("runs", unsaved)
         unsaved.clear()
-        return time.monotonic()
 
-    last_commit = time.monotonic()
     try:
         with contextlib.closing(runner.run(jobs)) as chunks:
             for finished in chunks:
                 for position, outcome in finished:
                     if outcome.error is not None:
-                        algorithm, problem = (
-                            names["algorithms"][jobs[position][0]],
-                            names["problems"][jobs[position][1]],
-                        )
-                        raise SwarmtuneError(f"{algorithm} on {problem} stopped with {outcome.error}")
+                        algorithm, problem, *_ = jobs[position]
+                        pair = f"{names['algorithms'][algorithm]} on {names['problems'][problem]}"
+                        raise SwarmtuneError(f"{pair} stopped with {outcome.error}")
                     error, reached_at, history = outcome.value
                     unsaved.append((*jobs[position], error, reached_at, outcome.seconds, history))
                 bar.update(len(finished))
-                if runner.jobs_are_slow or time.monotonic() - last_commit > SECONDS_PER_COMMIT:
-                    last_commit = commit()
+                runner.commit_if_due(commit)
     finally:
         commit()

@@ -28,5 +28,9 @@ class Batch:
         return f"Batch(ids={self.ids.tolist()}, x of shape {self.x.shape})"
 
 
+def params_by_id(batch: Batch) -> list[tuple[int, Params]]:
+    return list(zip(batch.ids.tolist(), batch.params, strict=True))
+
+
 def name_point(x: Floats, space: Space | None) -> Params:
     return {f"x{d}": value for d, value in enumerate(x.tolist())} if space is None else space.named(x)

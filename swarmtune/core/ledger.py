@@ -2,11 +2,11 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST, Swarm
+from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST, PLACED, PLACED_AND_OUT, Swarm
 from swarmtune.arrays import Bools, Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.vectors import copy
@@ -78,6 +78,40 @@ def empty_ledger(swarm: Swarm, budget: int, sign: float, target: float | None, s
     )
 
 
+def enqueue_placed(ledger: Ledger, swarm: Swarm) -> int:
+    """Put out the starting points, and give their number. It is plain NumPy, so a first ask compiles nothing."""
+    tally = ledger.tally[0]
+    placed = np.flatnonzero(swarm.stage == PLACED)[: tally["budget"]]
+    count = tally["issued"] = tally["queued"] = len(placed)
+    ledger.ids[:count], ledger.particle[:count] = np.arange(count), placed
+    ledger.points[:count] = swarm.x[placed]
+    ledger.busy[placed], swarm.stage[placed] = True, PLACED_AND_OUT
+    return count
+
+
+def with_told_recorded(ledger: Ledger, swarm: Swarm, rows: int) -> tuple[Ledger, Swarm]:
+    """Copies that count the results held in the first `rows`. The real record takes a round in the order of its ids."""
+    ledger = ledger._replace(tally=ledger.tally.copy(), history=ledger.history.copy())
+    swarm = swarm._replace(best=swarm.best.copy(), best_cost=swarm.best_cost.copy())
+    for row in np.flatnonzero(ledger.told[:rows]):
+        record(ledger, swarm, ledger.points[row], ledger.values[row], ledger.violations[row])
+    return ledger, swarm
+
+
+def history_of(ledger: Ledger) -> Floats:
+    """Rows of (evaluations, best feasible value), up to the latest evaluation."""
+    tally = ledger.tally[0]
+    history = np.column_stack([ledger.marks, ledger.history])[: tally["marks_passed"]]
+    if tally["recorded"] and history[-1, 0] < tally["recorded"]:
+        return np.vstack([history, [tally["recorded"], _best_feasible(tally)]])
+    return history
+
+
+@kernel
+def _best_feasible(tally: Any) -> float:
+    return tally["best_value"] if tally["best_violation"] == 0 else math.nan
+
+
 @kernel
 def cost_of(value: float, violation: float) -> float:
     """One number that orders results: feasible by value, then infeasible by violation, then failed.
@@ -108,7 +142,7 @@ def record(ledger: Ledger, swarm: Swarm, point: Floats, value: float, violation:
         if cost <= tally["target_cost"] and tally["reached_at"] == 0:
             tally["reached_at"] = tally["recorded"]
     if tally["recorded"] == ledger.marks[tally["marks_passed"]]:
-        ledger.history[tally["marks_passed"]] = tally["best_value"] if tally["best_violation"] == 0 else math.nan
+        ledger.history[tally["marks_passed"]] = _best_feasible(tally)
         tally["marks_passed"] += 1
     return cost
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarmtune.algorithms import find_algorithm
-from swarmtune.algorithms.swarm import PLACED, PLACED_AND_OUT, Swarm, scatter
+from swarmtune.algorithms.swarm import scatter
 from swarmtune.arrays import Floats, Ints, all_unshared, settled_seed
 from swarmtune.core import checkpoint
 from swarmtune.core.batch import Batch, name_point
 from swarmtune.core.driver import STOPPED, driver_for
 from swarmtune.core.islands import fly_apart
-from swarmtune.core.ledger import Ledger, cost_of, empty_ledger, has_stopped, record
+from swarmtune.core.ledger import cost_of, empty_ledger, enqueue_placed, has_stopped, history_of, with_told_recorded
 from swarmtune.core.told import as_ids, as_values, as_violations, refuse_repeats
 from swarmtune.core.warm_start import coordinates_of, place_evaluated, place_guesses
 from swarmtune.errors import SwarmtuneError, one_of, positive_number, real_number, whole_number
@@ -88,9 +88,9 @@ class Optimizer:
 
         swarm = scatter(self._params, self._box, self._start_box(start_bounds), self.seed, bool(asynchronous))
         sign = 1.0 if direction == "minimize" else -1.0
-        self._ledger: Ledger = all_unshared(empty_ledger(swarm, self.budget, sign, self._target, self._stall))
+        self._ledger = all_unshared(empty_ledger(swarm, self.budget, sign, self._target, self._stall))
         self._state = all_unshared(self._algorithm.start(self._params, swarm, self.budget))
-        self._swarm: Swarm = self._state.swarm
+        self._swarm = self._state.swarm
         self._started = time.monotonic()
         # The ledger's first `_queued` rows are out. The first `_asked` of them have been handed to the caller,
         # and `_held` of those are told and wait for the rest of their round.
@@ -119,12 +119,7 @@ class Optimizer:
 
     def _queue_starting_points(self) -> None:
         ledger, swarm = self._ledger, self._swarm
-        placed = np.flatnonzero(swarm.stage == PLACED)[: self.budget]
-        count = self._queued = len(placed)
-        ledger.ids[:count], ledger.particle[:count] = np.arange(count), placed
-        ledger.points[:count] = swarm.x[placed]
-        ledger.busy[placed], swarm.stage[placed] = True, PLACED_AND_OUT
-        ledger.tally["issued"] = ledger.tally["queued"] = count
+        count = self._queued = enqueue_placed(ledger, swarm)
         self._stopped = bool(has_stopped(ledger, swarm))
         if count == 0 or (swarm.asynchronous and count < len(swarm.x)):
             self._advance()
@@ -280,18 +275,11 @@ class Optimizer:
         """The best of everything told so far."""
         from swarmtune.core.result import Result
 
-        # Held results are counted on a copy: the real record takes a round in the order of its ids.
-        ledger = self._ledger._replace(tally=self._ledger.tally.copy(), history=self._ledger.history.copy())
-        swarm = self._swarm._replace(best=self._swarm.best.copy(), best_cost=self._swarm.best_cost.copy())
-        for row in np.flatnonzero(ledger.told[: self._asked]):
-            record(ledger, swarm, ledger.points[row], ledger.values[row], ledger.violations[row])
+        ledger, swarm = with_told_recorded(self._ledger, self._swarm, self._asked)
         tally = ledger.tally[0]
         found, nfev = bool(swarm.best_cost[0] < math.inf), int(tally["recorded"])
         feasible = found and bool(tally["best_violation"] == 0)
         x = swarm.best if self.space is None else self.space.decode(swarm.best[None])[0]
-        history = np.column_stack([ledger.marks, ledger.history])[: tally["marks_passed"]]
-        if nfev and history[-1, 0] < nfev:
-            history = np.vstack([history, [nfev, tally["best_value"] if feasible else math.nan]])
         message = self._reason(nfev, bool(swarm.best_cost[0] <= tally["target_cost"]))
         if not found:
             message += "; no evaluation has succeeded"
@@ -309,7 +297,7 @@ class Optimizer:
             nfail=int(tally["failed"]),
             reached_at=int(tally["reached_at"]) or None,
             nit=int(swarm.moves.max()),
-            history=history,
+            history=history_of(ledger),
             algorithm=self.algorithm,
             seed=self.seed,
         )

@@ -14,7 +14,7 @@ from swarmtune.execution.pool import Pool
 _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
 _REMOTE_TASK_SECONDS = 0.004  # what each chunk costs the coordinator and Dask's scheduler
 # Quick jobs are stored together at this interval; they cost little to redo.
-SECONDS_PER_COMMIT = 0.25
+_SECONDS_PER_COMMIT = 0.25
 
 
 class Outcome(NamedTuple):
@@ -50,11 +50,14 @@ class JobRunner:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
         self._job_seconds: float | None = None
+        self._last_commit = time.monotonic()
 
-    @property
-    def jobs_are_slow(self) -> bool:
-        """Whether each result is worth storing as soon as it is in."""
-        return self._job_seconds is not None and self._job_seconds > SECONDS_PER_COMMIT / 5
+    def commit_if_due(self, commit: Callable[[], None]) -> None:
+        """Slow jobs are worth storing as soon as each is in."""
+        are_slow = self._job_seconds is not None and self._job_seconds > _SECONDS_PER_COMMIT / 5
+        if are_slow or time.monotonic() - self._last_commit > _SECONDS_PER_COMMIT:
+            commit()
+            self._last_commit = time.monotonic()
 
     def _chunk_size(self, waiting: int, workers: int) -> int:
         if self._job_seconds is None:

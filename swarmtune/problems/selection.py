@@ -14,7 +14,7 @@ from swarmtune.problems.problem import Problem, problem
 
 AnyProblem = Problem | CustomProblem
 
-_EVALUATIONS_PER_VARIABLE = 5000  # the report's 50,000 in 10-D
+EVALUATIONS_PER_VARIABLE = 5000  # the report's 50,000 in 10-D
 _TRANSFORM_PREFIXES: dict[str, dict[str, Any]] = {
     "noisy-": {"noise": 0.01},
     "rotated-": {"rotate": True},
@@ -77,7 +77,7 @@ def select(
     if not chosen:
         raise SwarmtuneError("problems is empty.")
     if budget is None:
-        budget = protocol.budget if protocol else _EVALUATIONS_PER_VARIABLE * max(entry.dim for entry in chosen)
+        budget = protocol.budget if protocol else EVALUATIONS_PER_VARIABLE * max(entry.dim for entry in chosen)
     named = _with_distinct_names(chosen + others)
     return Selection(
         named[: len(chosen)],

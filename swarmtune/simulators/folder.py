@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
-from swarmtune.core.batch import Batch
+from swarmtune.core.batch import Batch, params_by_id
 from swarmtune.core.optimizer import Optimizer
 from swarmtune.errors import SwarmtuneError
 from swarmtune.files import PathLike
@@ -84,10 +84,7 @@ class OptimizerFolder:
     def ask(self, n: int | None = None) -> Batch:
         with self._optimizer(write=True) as opt:
             batch = opt.ask(n)
-            rows = [
-                (id_, json.dumps(params), time.time())
-                for id_, params in zip(batch.ids.tolist(), batch.params, strict=True)
-            ]
+            rows = [(id_, json.dumps(params), time.time()) for id_, params in params_by_id(batch)]
             self.store.each("INSERT INTO evaluations (id, params, status, asked_at) VALUES (?, ?, 'pending', ?)", rows)
         return batch
 

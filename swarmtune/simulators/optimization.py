@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from swarmtune import markup
+from swarmtune.core.batch import params_by_id
 from swarmtune.core.optimizer import Optimizer
 from swarmtune.simulators.folder import OWN_COLUMNS, stored_optimizer
+from swarmtune.space import shown
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Store
 
@@ -27,9 +29,7 @@ def status_of(opt: Optimizer) -> dict[str, Any]:
         "told": result.nfev,
         "failed": result.nfail,
         "pending": len(pending),
-        "pending_points": [
-            {"id": id_, **params} for id_, params in zip(pending.ids.tolist(), pending.params, strict=True)
-        ],
+        "pending_points": [{"id": id_, **params} for id_, params in params_by_id(pending)],
         "best_value": None if result.params is None else result.fun,
         "best": result.params,
         "feasible": result.feasible,
@@ -95,6 +95,6 @@ def status_text(status: dict[str, Any]) -> str:
         f"{status['told']} told ({status['failed']} failed), {status['pending']} pending.",
     ]
     if status["best"] is not None:
-        point = ", ".join(f"{name}={value}" for name, value in status["best"].items())
+        point = shown(status["best"])
         lines.append(f"Best value {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}")
     return "\n".join(lines)

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.core.batch import Batch
+from swarmtune.core.batch import params_by_id
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command
 from swarmtune.execution.pool import Pool, Workers, open_pool
@@ -53,12 +53,8 @@ def optimize(
         _feed(folder, pool, bar, has_worked=keep_going or opt.result.nfev > 0)
 
 
-def _points(batch: Batch) -> list[tuple[int, Params]]:
-    return list(zip(batch.ids.tolist(), batch.params, strict=True))
-
-
 def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> None:
-    waiting = deque(() if folder.peek().done else _points(folder.peek().pending))
+    waiting = deque(() if folder.peek().done else params_by_id(folder.peek().pending))
     running: set[Future[Told]] = set()
     # Until something succeeds, failures are not told: the command is probably wrong, and once it is mended the
     # same points can run again.
@@ -67,7 +63,7 @@ def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> No
         while True:
             free = pool.count_workers() - len(running)
             if free > len(waiting):
-                waiting += _points(folder.ask(free - len(waiting)))
+                waiting += params_by_id(folder.ask(free - len(waiting)))
             running |= {pool.submit(*waiting.popleft()) for _ in range(min(free, len(waiting)))}
             if not running:
                 break

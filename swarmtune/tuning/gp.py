@@ -30,9 +30,8 @@ class Observations:
     x: Floats  # (n, features)
     y: Floats  # (n,)
     noise: Floats  # (n,) relative variances: a mean of more runs has less
-    overlap: (
-        Floats  # (n, n) how far two means rest on the same rounds, whose instances and seeds are easy or hard for all
-    )
+    # (n, n) how far two means rest on the same rounds, whose instances and seeds are easy or hard for all
+    overlap: Floats
 
     def subset(self, rows: Ints) -> "Observations":
         return Observations(self.x[rows], self.y[rows], self.noise[rows], self.overlap[np.ix_(rows, rows)])

@@ -20,9 +20,8 @@ class ProgramTarget:
         raise NotImplementedError
 
     def __call__(self, params: Params, instance: Any, seed: int, candidate: int, position: int) -> float:
-        return self.runner.run(f"candidate-{candidate}", *self.invocation(params, instance, seed, candidate, position))[
-            0
-        ]
+        invocation = self.invocation(params, instance, seed, candidate, position)
+        return self.runner.run(f"candidate-{candidate}", *invocation)[0]
 
 
 @dataclass(frozen=True)

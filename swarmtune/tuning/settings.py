@@ -21,7 +21,7 @@ METHODS = ("bayes", "tpe", "random", "grid")
 DEFAULT_RUNS = 2000
 MOST_RUNS = 50_000_000
 
-_FEWEST_ROWS = 5  # a test on fewer has next to no power
+FEWEST_ROWS = 5  # a test on fewer has next to no power
 _MOST_INSTANCES_PER_ROUND = 10
 _VALIDATION_REPEATS, _VALIDATION_ROWS = 30, 150
 
@@ -133,8 +133,8 @@ def _configuration(name: str, params: Any, space: Space) -> Params:
 
 def _default_round_size(instances: int, deterministic: bool) -> int:
     if instances > _MOST_INSTANCES_PER_ROUND:
-        return _FEWEST_ROWS
-    return instances if deterministic else instances * math.ceil(_FEWEST_ROWS / instances)
+        return FEWEST_ROWS
+    return instances if deterministic else instances * math.ceil(FEWEST_ROWS / instances)
 
 
 def checked_settings(

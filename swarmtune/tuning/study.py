@@ -13,7 +13,7 @@ from swarmtune.store import Store
 from swarmtune.tuning.explain import fitted_model
 from swarmtune.tuning.model import Evidence, Surrogate
 from swarmtune.tuning.scores import scored
-from swarmtune.tuning.table import COUNTED_PHASES
+from swarmtune.tuning.table import COUNTED_PHASES, stored_candidates
 from swarmtune.tuning.verdict import verdict_html, verdict_lines
 from swarmtune.variables import Float
 
@@ -21,19 +21,7 @@ if TYPE_CHECKING:
     import optuna
     import pandas as pd
 
-_RUN_COLUMNS = (
-    "id",
-    "phase",
-    "race",
-    "candidate",
-    "row",
-    "round",
-    "instance",
-    "seed",
-    "cost",
-    "seconds",
-    "error",
-)
+_RUN_COLUMNS = ("id", "phase", "race", "candidate", "row", "round", "instance", "seed", "cost", "seconds", "error")
 _ABLATION_COLUMNS = ("parameter", "before", "after", "expected_share", "gain", "low", "high", "p_value")
 _NUMERIC = np.dtype([("candidate", "i8"), ("row", "i8"), ("round", "i8"), ("instance", "i8"), ("cost", "f8")])
 
@@ -52,9 +40,7 @@ class Study:
         with store.transaction(write=False):
             self.settings: dict[str, Any] = store.get("settings")
             self._meta = {key: store.get(key) for key in ("caps", "verdict", "command", "versions")}
-            self._candidates: list[Params] = [
-                json.loads(p) for (p,) in store.rows("SELECT params FROM candidates ORDER BY id")
-            ]
+            self._candidates = stored_candidates(store)
             self._races = [json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")]
             self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
         self._verdict: dict[str, Any] = self._meta["verdict"] or {}

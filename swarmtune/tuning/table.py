@@ -41,16 +41,18 @@ class PlannedRun(NamedTuple):
     row: Row
 
 
+def stored_candidates(store: Store) -> list[Params]:
+    return [json.loads(params) for (params,) in store.rows("SELECT params FROM candidates ORDER BY id")]
+
+
 class RunTable:
     """Reads what the store has, so that a resumed study replays without running or proposing anything twice."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.candidates: list[Params] = [
-            json.loads(p) for (p,) in store.rows("SELECT params FROM candidates ORDER BY id")
-        ]
+        self.candidates = stored_candidates(store)
         self._numbers = {_key(params): number for number, params in enumerate(self.candidates)}
-        self._stored_candidates = len(self.candidates)
+        self._candidates_saved = len(self.candidates)
         self.costs: dict[tuple[int, int], float] = {
             (candidate, row): math.nan if cost is None else cost
             for candidate, row, cost in store.rows("SELECT candidate, row, cost FROM runs")
@@ -78,13 +80,13 @@ class RunTable:
         self._unsaved["races"].append((number, json.dumps(record)))
 
     def commit(self, **meta: Any) -> None:
-        new = range(self._stored_candidates, len(self.candidates))
+        new = range(self._candidates_saved, len(self.candidates))
         with self._store.transaction():
             self._store.replace("candidates", [(n, json.dumps(self.candidates[n])) for n in new])
             for name, rows in self._unsaved.items():
                 self._store.replace(name, rows)
             self._store.put(**meta)
-        self._stored_candidates = len(self.candidates)
+        self._candidates_saved = len(self.candidates)
         for rows in self._unsaved.values():
             rows.clear()
 

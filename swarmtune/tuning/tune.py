@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import build_command
-from swarmtune.execution.jobs import SECONDS_PER_COMMIT, Chunked, JobRunner, Outcome
+from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.files import PathLike
@@ -113,15 +112,12 @@ class _Feeder:
             jobs = [(*job, run.candidate, run.row.instance) for job, run in zip(jobs, planned, strict=True)]
         _, self._bar.total, leader = tuner._progress()
         self._bar.set_postfix_str(leader, refresh=False)
-        last_commit = time.monotonic()
         with contextlib.closing(self._runner.run(jobs)) as chunks:
             for finished in chunks:
                 for position, outcome in finished:
                     self._take(batch[position].id, outcome, len(batch))
                 self._bar.update(len(finished))
-                if self._runner.jobs_are_slow or time.monotonic() - last_commit > SECONDS_PER_COMMIT:
-                    tuner._table.commit()
-                    last_commit = time.monotonic()
+                self._runner.commit_if_due(tuner._table.commit)
 
     def _take(self, id_: int, outcome: Outcome, batch_size: int) -> None:
         cost = outcome.value if type(outcome.value) is float else _as_cost(outcome.value)

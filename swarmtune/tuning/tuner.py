@@ -11,7 +11,7 @@ import numpy as np
 from swarmtune.core.told import as_ids, as_values, refuse_repeats
 from swarmtune.errors import SwarmtuneError, unknown, whole_number
 from swarmtune.files import PathLike
-from swarmtune.space import Params
+from swarmtune.space import Params, shown
 from swarmtune.store import Store, stored_entry, study_seed
 from swarmtune.tuning.export import write_exports
 from swarmtune.tuning.plan import Plan, checked_search
@@ -199,8 +199,8 @@ class Tuner:
             total += validation + (0 if self._cap is None else self._cap - track.used)
         if track.leader is None:
             return done, total, ""
-        leader = " ".join(f"{name}={value}" for name, value in self._table.candidates[track.leader[0]].items())
-        return done, total, f"best {track.leader[1]:.3g}: {leader}"
+        leader, score = track.leader
+        return done, total, f"best {score:.3g}: {shown(self._table.candidates[leader])}"
 
     @property
     def result(self) -> Study:

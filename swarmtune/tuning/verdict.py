@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from swarmtune import markup
-from swarmtune.space import Params
+from swarmtune.space import shown
 from swarmtune.tuning.validation import CONFIDENCE
 
 _MOST_SHOWN = 5
@@ -13,10 +13,6 @@ _UNITS = {
     "mean": "in mean cost",
     "rank": "in share of runs won minus share lost",
 }
-
-
-def shown(params: Params) -> str:
-    return ", ".join(f"{name}={value}" for name, value in params.items())
 
 
 def headline(summary: Mapping[str, Any]) -> str:

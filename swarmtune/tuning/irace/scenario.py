@@ -21,11 +21,11 @@ from swarmtune.tuning.irace.parameters import (
     split_words,
 )
 from swarmtune.tuning.program import ProgramTarget
+from swarmtune.tuning.settings import FEWEST_ROWS
 from swarmtune.tuning.targets import Target
 
 _COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _TESTS = {"f-test": ("rank", "friedman"), "friedman": ("rank", "friedman"), "t-test": ("mean", "t")}
-_FEWEST_ROWS = 5
 
 
 class Instance(NamedTuple):
@@ -106,7 +106,7 @@ def _tuner_options(options: Mapping[str, Any], instances: int) -> dict[str, Any]
         "alpha": round(1 - options.get("confidence", 0.95), 12),
         "deterministic": bool(options.get("deterministic")),
         "shuffle": bool(options.get("sampleInstances", True)) and block == 1,
-        "round_size": None if block == 1 else min(instances, block * math.ceil(_FEWEST_ROWS / block)),
+        "round_size": None if block == 1 else min(instances, block * math.ceil(FEWEST_ROWS / block)),
     }
 
 
