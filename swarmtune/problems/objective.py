@@ -1,6 +1,5 @@
 """An objective that the compiled loop can call."""
 
-import ctypes
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,10 +7,8 @@ import numba
 import numpy as np
 
 from swarmtune.arrays import Floats, unshared
-from swarmtune.compiled.jit import objective_address, once
-
-# This kind of call keeps the GIL, so threads that share a problem cannot meet in its scratch space.
-_PROTOTYPE = ctypes.PYFUNCTYPE(None, *[ctypes.c_ssize_t] * 2, *[ctypes.c_void_p] * 3)
+from swarmtune.compiled.calls import call_objective
+from swarmtune.compiled.jit import entry_point, objective_address, once
 
 
 class CompiledObjective(NamedTuple):
@@ -24,8 +21,8 @@ class CompiledObjective(NamedTuple):
     owners: tuple[Any, ...] = ()  # anything else that must live as long
 
     def __call__(self, points: Floats) -> Floats:
-        points, values = np.ascontiguousarray(points, dtype=float), np.empty(len(points))
-        _PROTOTYPE(self.address)(*points.shape, points.ctypes.data, values.ctypes.data, self.context)
+        values = np.empty(len(points))
+        _caller()(self.address, np.ascontiguousarray(points, dtype=float), values, self.context)
         return values
 
 
@@ -45,3 +42,12 @@ def formula_address(formula: Callable[[Floats], float]) -> int:
             values[row] = formula(points[row])
 
     return objective_address(objective, formula.__name__)
+
+
+@once
+def _caller() -> Any:
+    def call(address: int, points: Floats, values: Floats, context: int) -> None:
+        call_objective(address, points, values, context)
+
+    # It keeps the GIL, so threads that share a problem cannot meet in its scratch space.
+    return entry_point(call, "rows", (0, np.empty((1, 1)), np.empty(1), 0), nogil=False)

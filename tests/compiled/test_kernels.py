@@ -101,7 +101,7 @@ def package(tmp_path):
 
 def test_the_cache_is_reused_and_notices_a_change_in_another_file(package):
     assert "data saved" in run_copy(package.parent)
-    assert {path.name.split("_")[0] for path in package.rglob("*.nbi")} == {"objective.objective"}
+    assert {path.name.split("_")[0] for path in package.rglob("*.nbi")} == {"objective.objective", "objective.call"}
     again = run_copy(package.parent)
     assert "data saved" not in again and float(again.split()[-1]) == pytest.approx(20.25)
     sines = package / "compiled" / "elementary.py"
