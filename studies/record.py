@@ -1,10 +1,12 @@
-"""Writing a study's page of results."""
+"""What the studies share: measuring in a new process, and writing a page of results."""
 
 import contextlib
+import multiprocessing
 import os
 import platform
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,11 @@ WORK = Path("swarmtune-studies")  # long studies keep their runs here, and resum
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     cells = ([f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)
     return markdown([header, *cells]).rstrip()
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def hardware() -> str:

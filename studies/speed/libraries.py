@@ -62,8 +62,8 @@ def ask_tell(algo: str, problem: st.Problem, size: int, budget: int, seed: int) 
 
 
 def compiled_objective(problem: st.Problem, size: int, budget: int, seed: int) -> Timing:
-    points = np.random.default_rng(seed).uniform(problem.box[0], problem.box[1], (200, problem.dim))
-    return _timed(lambda: min(problem(points)[0] for _ in range(budget // 200)), budget)[0], np.nan
+    points = np.random.default_rng(seed).uniform(problem.box[0], problem.box[1], (2000, problem.dim))
+    return _timed(lambda: min(problem(points)[0] for _ in range(budget // 2000)), budget)[0], np.nan
 
 
 def numpy_objective(problem: st.Problem, size: int, budget: int, seed: int) -> Timing:

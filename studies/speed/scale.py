@@ -1,31 +1,36 @@
 """Workers, the tuner's own share of the time, and how time and memory grow with the size of the job."""
 
+import functools
 import multiprocessing
 import resource
 import statistics
 import tempfile
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import swarmtune as st
-from studies.record import table, write_page
+from studies.record import in_new_process, table, write_page
 from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.tuning.tune import run_study
 
+PAIRS, PAIR_RUNS = 21, 2000
 SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing
-
-
-def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def peak_mebibytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+@functools.cache
+def warm_up() -> None:
+    """Imports and compiles."""
+    with tempfile.TemporaryDirectory() as folder:
+        run_study("clpso", runs=40, budget=100, validation_runs=1, out=folder)
 
 
 def timed_study(method: str, runs: int, workers: int, budget: int | None = None) -> tuple[float, float, float]:
@@ -41,11 +46,23 @@ def timed_study(method: str, runs: int, workers: int, budget: int | None = None)
         }
         options |= {"race": False, "stages": 1, "validation_runs": 0}
     with tempfile.TemporaryDirectory() as folder:
-        run_study("clpso", runs=40, budget=100, validation_runs=1, out=Path(folder, "warm-up"))  # imports and compiles
+        warm_up()
         started = time.perf_counter()
         study = run_study("clpso", space, out=Path(folder, "study"), **options)
         seconds = time.perf_counter() - started
     return seconds, 1 - study._run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
+
+
+def two_workers() -> pd.DataFrame:
+    """The machine's speed drifts, so each row's studies are short and run back to back."""
+    rows = []
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as processes:
+        for _ in range(1 + PAIRS):
+            one, two = (timed_study("grid", PAIR_RUNS, workers) for workers in (1, 2))
+            halves = processes.map(timed_study, ["grid"] * 2, [PAIR_RUNS // 2] * 2, [1] * 2)
+            rows.append([one[0] / two[0], one[0] / max(half[0] for half in halves), one[1], two[1]])
+    # In the first row the other processes are still starting.
+    return pd.DataFrame(rows[1:], columns=["two workers", "two separate processes", "outside 1", "outside 2"])
 
 
 def run_memory(budget: int) -> float:
@@ -75,11 +92,11 @@ def folder_milliseconds(results: int) -> float:
 
 
 def main() -> None:
-    pairs = [[in_new_process(timed_study, "grid", 4000, workers) for workers in (1, 2)] for _ in range(7)]
-    speed_ups = [[one[0], two[0], one[0] / two[0]] for one, two in pairs]
+    pairs = two_workers()
+    speed_ups = pairs[["two workers", "two separate processes"]].quantile([0, 0.25, 0.5, 0.75, 1]).T
     bayes = [in_new_process(timed_study, "bayes", 2000, workers) for workers in (1, 2)]
     shares = [
-        ["grid", *(f"{statistics.median(pair[k][1] for pair in pairs):.0%}" for k in (0, 1))],
+        ["grid", *(f"{pairs[f'outside {workers}'].median():.0%}" for workers in (1, 2))],
         ["bayes", *(f"{s[1]:.0%}" for s in bayes)],
     ]
     growth = []
@@ -90,9 +107,9 @@ def main() -> None:
         "speed.scale",
         "Workers, overhead and growth",
         "Studies tune CLPSO in a folder, and their times leave out imports, compilation and the HTML report.",
-        "## Two workers\n\nAn exhaustive grid of 4,000 runs of 50,000 evaluations, seven times. The median "
-        f"speed-up is {statistics.median(row[2] for row in speed_ups):.2f}.",
-        table(["seconds with 1", "seconds with 2", "speed-up"], speed_ups),
+        f"## Two workers\n\nAn exhaustive grid of {PAIR_RUNS:,} runs of 50,000 evaluations, {PAIRS} times, against one "
+        "worker. Two separate processes, each with a study of half the size, show what the machine allows.",
+        table(["speed-up", "least", "lower quartile", "median", "upper quartile", "greatest"], speed_ups.itertuples()),
         "## Time outside the runs\n\nThe tuner, its storage and any waiting, as a share of the wall "
         "time: in that grid, and in the default Bayesian study.",
         table(["method", "1 worker", "2 workers"], shares),

@@ -2,15 +2,17 @@
 
 import functools
 import itertools
+import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import swarmtune as st
-from studies.record import table, write_page
+from studies.record import in_new_process, table, write_page
 from studies.speed import libraries
 from studies.speed.libraries import VECTORISED, Timing
 
@@ -22,7 +24,7 @@ RUNNERS: dict[str, tuple[Callable[..., Timing], int]] = {
     "compiled pso": (functools.partial(libraries.compiled, "pso"), 15),
     "pygmo pso": (libraries.with_pygmo, 15),
     "compiled clpso": (functools.partial(libraries.compiled, "clpso"), 15),
-    "pypop7 clpso": (libraries.with_pypop7, 2),
+    "pypop7 clpso": (libraries.with_pypop7, 5),
     "NumPy objective alone": (libraries.numpy_objective, 3),
     "ask/tell pso": (functools.partial(libraries.ask_tell, "pso"), 3),
     "pyswarms pso": (libraries.with_pyswarms, 3),
@@ -38,14 +40,15 @@ RATIOS = [
 ]
 
 
-def side_by_side() -> pd.DataFrame:
+def side_by_side(names: Collection[str]) -> pd.DataFrame:
     """The libraries take turns, so that a busy moment on the machine hits them alike."""
     rows = []
     for (dim, function), seed in itertools.product(CASES, range(-1, 15)):
         problem = libraries.built_in(function, dim)
-        for name, (runner, runs) in RUNNERS.items():
+        for name in names:
+            runner, runs = RUNNERS[name]
             if seed < 0:
-                runner(problem, dim, 600, 0)  # imports and compiles
+                runner(problem, dim, 2000, 0)  # imports and compiles
             elif seed < runs:
                 rows.append((f"{function} {dim}-D", name, seed, *runner(problem, dim, BUDGET, seed)))
     return pd.DataFrame(rows, columns=["case", "library", "seed", "ns", "error"])
@@ -53,11 +56,16 @@ def side_by_side() -> pd.DataFrame:
 
 def ratio_table(runs: pd.DataFrame) -> str:
     times = runs.pivot(index=["case", "seed"], columns="library", values="ns")
-    ratios = pd.DataFrame(
-        {f"{ours} over {peer}": (times[peer] / times[ours]).groupby("case").median() for ours, peer in RATIOS}
-    )
+    pairs = [(ours, peer) for ours, peer in RATIOS if peer in times]
+    ratios = pd.DataFrame({f"{a} over {b}": (times[b] / times[a]).groupby("case").median() for a, b in pairs})
     ratios.loc["geometric mean"] = np.exp(np.log(ratios).mean())
     return table(["times faster", *ratios.columns], ratios.map("{:.1f}".format).itertuples())
+
+
+def without_avx512() -> str:
+    """Numba reads its target when it is imported, so this needs a new process."""
+    with mock.patch.dict(os.environ, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma,+bmi,+bmi2"):
+        return ratio_table(in_new_process(side_by_side, ["compiled pso", "pygmo pso", "compiled clpso"]))
 
 
 def medians(runs: pd.DataFrame, column: str, spelling: str) -> str:
@@ -121,7 +129,7 @@ def vector_instructions() -> str:
 
 
 def main() -> None:
-    runs = side_by_side()
+    runs = side_by_side(RUNNERS)
     write_page(
         "speed.speed",
         "Time per evaluation",
@@ -130,6 +138,8 @@ def main() -> None:
         "pyswarms, pymoo and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the "
         "median over runs made back to back.",
         ratio_table(runs),
+        "## Without AVX-512\n\nThe kernels compiled for AVX2 alone, on the same processor.",
+        without_avx512(),
         "## Nanoseconds per evaluation",
         medians(runs, "ns", "{:,.0f}"),
         "## Median error reached\n\nEach library has its own default coefficients and topology, and these runs are "
