@@ -122,9 +122,14 @@ class SampledSearch:
         raced_rounds = max(1.0, available / (_USUAL_CANDIDATES * size))
         rounds = raced_rounds if settings.race else track.most_rounds(self.rounds)
         total = available / (rounds * size)
+        first_batch, first_trial, start = self._batch, len(self._evidence), track.used
         while (affordable := int((limit - track.used) // (math.floor(rounds) * size))) >= 2:
             joining = given if self._batch == 0 else []
             wanted = max(_FIRST_BATCH_SHARE * total, 2 * _SMALLEST_BATCH) if self._batch == 0 else total / _BATCHES
+            if self._batch > first_batch:
+                # Races that end early leave runs over. Those buy larger batches, since each batch costs a fit.
+                trials_left = (limit - track.used) * (len(self._evidence) - first_trial) / (track.used - start)
+                wanted = max(wanted, trials_left / max(1, 2 * _BATCHES - (self._batch - first_batch)))
             count = min(affordable, max(_SMALLEST_BATCH, round(wanted), len(joining) + 2))
             entrants = joining + self._proposals(track, count - len(joining))
             used_before = track.used

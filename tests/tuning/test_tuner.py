@@ -52,6 +52,12 @@ def test_candidates_in_a_race_share_whole_rounds_and_the_final_is_fresh():
     assert final and not search & final
 
 
+def test_races_that_end_early_make_batches_larger_and_not_more_numerous():
+    study = st.tune(lambda params, *_: distance(params), PLANE, runs=20_000, method="random", **STUDY)
+    search = study.runs.query("phase == 'search'")
+    assert search["race"].nunique() <= 50 and len(search) > 15_900
+
+
 def test_ask_and_tell_in_any_order_equals_tune():
     tuner, generator = st.Tuner(PLANE, runs=200, **STUDY), np.random.default_rng(0)
     while not tuner.done:
