@@ -2,7 +2,6 @@
 
 import functools
 import multiprocessing
-import resource
 import statistics
 import tempfile
 import time
@@ -23,7 +22,8 @@ SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs 
 
 
 def peak_mebibytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    """From Linux's /proc, since getrusage's peak starts at that of the parent process."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 @functools.cache
@@ -45,12 +45,25 @@ def timed_study(method: str, runs: int, workers: int, budget: int | None = None)
             "c": st.Float(1.49445, 1.49445 + (runs / 200 - 0.9) / 2000, step=0.0005),
         }
         options |= {"race": False, "stages": 1, "validation_runs": 0}
+    warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        warm_up()
         started = time.perf_counter()
         study = run_study("clpso", space, out=Path(folder, "study"), **options)
         seconds = time.perf_counter() - started
     return seconds, 1 - study._run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
+
+
+def decisive_study(runs: int) -> tuple[float, float]:
+    """Wall time and peak memory with a Python target so clear that races end early, which leaves runs over."""
+
+    def target(params: dict[str, float], instance: int, seed: int) -> float:
+        return params["x"] ** 2 + params["y"] ** 2 + seed % 1000 / 1000
+
+    warm_up()
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        run_study(target, dict.fromkeys("xy", st.Float(-1, 1)), instances=range(5), runs=runs, seed=1, out=folder)
+        return time.perf_counter() - started, peak_mebibytes()
 
 
 def two_workers() -> pd.DataFrame:
@@ -100,9 +113,13 @@ def main() -> None:
         ["bayes", *(f"{s[1]:.0%}" for s in bayes)],
     ]
     growth = []
-    for method, runs in (("bayes", 2000), ("grid", 20_000)):
-        usual, large = (in_new_process(timed_study, method, count, 2, SHORT_RUN) for count in (runs, 10 * runs))
-        growth.append([method, f"{runs:,}", usual[0], large[0], large[0] / usual[0], round(large[2])])
+    for name, runs, study in (
+        ("bayes", 2000, functools.partial(timed_study, "bayes", workers=2, budget=SHORT_RUN)),
+        ("bayes, a Python target with short races", 2000, decisive_study),
+        ("grid", 20_000, functools.partial(timed_study, "grid", workers=2, budget=SHORT_RUN)),
+    ):
+        usual, large = (in_new_process(study, count) for count in (runs, 10 * runs))
+        growth.append([name, f"{runs:,}", usual[0], large[0], large[0] / usual[0], round(large[-1])])
     write_page(
         "speed.scale",
         "Workers, overhead and growth",
