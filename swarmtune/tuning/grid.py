@@ -76,7 +76,8 @@ def narrowed_axes(space: Space, axes: Axes, best: Params, affordable: int, split
 
     Choices stay at their best. A step is split only with `split_steps`; otherwise it is a hard restriction.
     """
-    for parts in range(_MOST_SUBDIVISIONS, 1, -1):
+    # The last resort leaves out the neighbours themselves, which the first stage has tried.
+    for parts, with_ends in [(parts, True) for parts in range(_MOST_SUBDIVISIONS, 1, -1)] + [(2, False)]:
         finer: Axes = {}
         for name, variable in space.items():
             values = axes[name]
@@ -86,10 +87,9 @@ def narrowed_axes(space: Space, axes: Axes, best: Params, affordable: int, split
                 stepless = type(variable)(variable.low, variable.high, log=variable.log)
                 below = max((value for value in values if value < centre), default=centre)
                 above = min((value for value in values if value > centre), default=centre)
-                both_sides = _spread(space, stepless, below, centre, parts + 1) + _spread(
-                    space, stepless, centre, above, parts + 1
-                )
-                finer[name] = list(dict.fromkeys(both_sides))
+                sides = (_spread(space, stepless, *side, parts + 1) for side in ((below, centre), (centre, above)))
+                spread = dict.fromkeys(value for side in sides for value in side)
+                finer[name] = [value for value in spread if with_ends or value == centre or below < value < above]
         count = math.prod(map(len, finer.values()))
         if count <= min(affordable, MOST_CELLS):
             return finer if count > 1 else None

@@ -58,6 +58,12 @@ def test_races_that_end_early_make_batches_larger_and_not_more_numerous():
     assert search["race"].nunique() <= 50 and len(search) > 15_900
 
 
+def test_a_grid_too_large_to_refine_whole_still_tries_the_midpoints_round_its_best_cell():
+    space = dict.fromkeys("abcd", st.Float(0, 1))
+    study = st.tune(lambda p, *_: sum((v - 0.3) ** 2 for v in p.values()), space, method="grid", runs=3000, **STUDY)
+    assert study.best == dict.fromkeys("abcd", 0.25)  # the first stage has 0, 0.5 and 1
+
+
 def test_ask_and_tell_in_any_order_equals_tune():
     tuner, generator = st.Tuner(PLANE, runs=200, **STUDY), np.random.default_rng(0)
     while not tuner.done:
