@@ -29,11 +29,11 @@ class Result(OptimizeResult):
 
     def _repr_html_(self) -> str:
         outcome = "No result yet" if self.x is None else f"Best value {self.fun:.6g}"
-        counts = f"Evaluations: {self.nfev:,}, of which {self.nfail:,} failed. Seed {self.seed}."
+        counts = f"{self.algorithm} with seed {self.seed}: {self.nfev:,} evaluations, of which {self.nfail:,} failed."
         point = list((self.params or {}).items())
         rows = point[:_MOST_SHOWN] + [(f"and {len(point) - _MOST_SHOWN:,} more", "")] * (len(point) > _MOST_SHOWN)
         table = markup.table(["variable", "value"], rows) if rows else ""
-        return markup.lead(f"{outcome}. {self.algorithm}: {self.message}.") + table + markup.element("p", counts)
+        return markup.lead(f"{outcome}. {self.message.capitalize()}.") + table + markup.element("p", counts)
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(repr(self))  # IPython would print it as the dict that it is, history and all

@@ -65,7 +65,7 @@ def _set_up_axis(ax: Axes, which: str, study: Study, name: str) -> None:
         ax.set(**{f"{which}scale": "log"})
         is_narrow = variable.high < 200 * variable.low  # type: ignore[union-attr]
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if is_narrow else (1,), numticks=8))
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.7g}"))
         axis.set_minor_formatter(ticker.NullFormatter())
     elif isinstance(variable, Int):
         style.whole_ticks(axis)
@@ -107,7 +107,7 @@ def sweep(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     winner, model = _winner_and_model(study)
     name = _chosen(study, name, varied(study))
     values, ax = _values(study, name), style.axes(ax)
-    variants = [_completed(study, winner | {name: value}) for value in values]
+    variants = [_variant(study, winner, name, value) for value in values]
     mean, low, high = model.loss_against(winner, variants)
     handles: dict[str, Any] = {}
     if isinstance(study._space[name], Choice):
@@ -130,12 +130,14 @@ def sweep(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _completed(study: Study, params: Params) -> Params:
-    """Without the parameters that a changed choice switches off."""
+def _variant(study: Study, winner: Params, name: str, value: Any) -> Params:
+    """The winner with one change. What that switches on comes from a starting configuration, if one has the value."""
+    starts = [study.settings["defaults"] or {}, *study.settings["initial"]]
+    params = next((start for start in starts if start.get(name) == value), {}) | winner | {name: value}
     kept: Params = {}
-    for name in study._space:
-        if name in params and study._space.active(name, kept) is not None:
-            kept[name] = params[name]
+    for key in study._space:
+        if key in params and study._space.active(key, kept) is not None:
+            kept[key] = params[key]
     return kept
 
 

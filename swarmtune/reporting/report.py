@@ -28,6 +28,20 @@ _MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS = 25, 4, 40
 # The page needs nothing from outside, and may run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
+_STEP_COLUMNS = {
+    "expected_share": ("share of the gain (model)", "{:.0%}"),
+    "gain": ("measured gain", "{:.3g}"),
+    "low": ("95% CI from", "{:.3g}"),
+    "high": ("to", "{:.3g}"),
+    "p_value": ("p", "{:.2g}"),
+}
+_SUMMARY_COLUMNS = {
+    **{column: (column, "{:.3g}") for column in ("mean", "median", "std", "t")},
+    "success_rate": ("successes", "{:.0%}"),
+    "evaluations_to_target": ("evaluations to succeed", "{:,.0f}"),
+    "p_holm": ("p (Holm)", "{:.2g}"),
+}
+
 Plot = tuple[Callable[..., Any], str]
 
 
@@ -56,6 +70,16 @@ def _frame(title: str, frame: Any, most: int | None = _MOST_ROWS) -> str:
     return element("h2", title) + table(shown.columns, shown.itertuples(index=False)) + rest if len(frame) else ""
 
 
+def _in_words(frame: Any, spellings: dict[str, tuple[str, str]]) -> Any:
+    """The frame with the given columns under plain headings, and their numbers in the given formats."""
+    spelt = {
+        column: frame[column].map(spelling.format, na_action="ignore")
+        for column, (_, spelling) in spellings.items()
+        if column in frame
+    }
+    return frame.assign(**spelt).rename(columns={column: heading for column, (heading, _) in spellings.items()})
+
+
 def _study(study: Study) -> tuple[str, list[str]]:
     plots: list[Plot] = [
         (race_plots.validation, "The winner and the defaults on fresh seeds."),
@@ -66,7 +90,7 @@ def _study(study: Study) -> tuple[str, list[str]]:
             "The estimated score, with the other parameters at the winner's values. Lighter is better.",
         ),
         (model_plots.importance, "Which parameters matter over the whole range searched."),
-        (model_plots.ablation, "From the defaults to the winner, one change at a time."),
+        (model_plots.ablation, "Each change from the defaults, given those above it."),
     ]
     if study.settings["method"] == "grid" and study.settings["race"]:
         plots.insert(1, (functools.partial(race_plots.race, number=0), "The race of the first grid."))
@@ -75,13 +99,14 @@ def _study(study: Study) -> tuple[str, list[str]]:
     order = {"winner": 0, "tied": 1}
     candidates = study.candidates.assign(place=lambda frame: frame["status"].map(order).fillna(2))
     ranked = candidates.sort_values(["place", "runs", "score"], ascending=[True, False, True]).drop(columns="place")
+    steps = study.ablation.dropna(axis="columns", how="all")
     errors = study._run_frame["error"].dropna().value_counts()
     title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"
     return title, [
         element("pre", usage_line(study.to_dict(), study.settings)) if study.finished else "",
         _plots(study, plots),
         _frame("Candidates", ranked.round({"score": 3}) if study.settings["score"] != "mean" else ranked),
-        _frame("From the defaults to the winner", study.ablation.dropna(axis="columns", how="all")),
+        _frame("From the defaults to the winner", _in_words(steps, _STEP_COLUMNS)),
         _failures(errors.index),
     ]
 
@@ -102,7 +127,7 @@ def _comparison(comparison: Comparison) -> tuple[str, list[str]]:
         )
     return f"Comparing {', '.join(comparison.algorithms)}", [
         _plots(comparison, plots),
-        _frame("All figures", comparison.summary, None),
+        _frame("All figures", _in_words(comparison.summary, _SUMMARY_COLUMNS), None),
     ]
 
 
