@@ -46,7 +46,7 @@ def plain_clpso(objective: int, half: float, start_top: float, generator: np.ran
 
 def plain_errors(problem: st.Problem) -> Floats:
     assert problem.start_box is not None
-    address, generator = problem.compiled().address, np.random.default_rng(1)
+    address, generator = problem._compiled().address, np.random.default_rng(1)
     return np.array(
         [plain_clpso(address, float(problem.box[1]), float(problem.start_box[1]), generator) for _ in range(RUNS)]
     )

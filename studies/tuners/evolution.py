@@ -75,7 +75,7 @@ def _evolve(
 
 
 def evolve(params: Params, problem: st.Problem, budget: int, seed: int) -> float:
-    objective = problem.compiled()
+    objective = problem._compiled()
     choices = STRATEGIES.index(params["strategy"]), params["crossover"] == "binomial", params["population"]
     numbers = (float(params.get(name, 0.0)) for name in ("f", "cr", "p", "jitter"))
     return max(0.0, _evolve(objective.address, objective.context, problem.bounds, budget, seed, *choices, *numbers))

@@ -51,6 +51,7 @@ class Comparison:
 
     @property
     def finished(self) -> bool:
+        """Whether every run has been done."""
         return len(self._runs) == len(self.algorithms) * len(self.problems) * self.settings["repeats"]
 
     @property
@@ -193,18 +194,18 @@ class Comparison:
         judgement = "differ significantly" if p_value < ALPHA else "do not differ significantly"
         return f"Best mean rank: {first}. Over all problems the ranks {judgement} (Friedman p = {p_value:.2g})."
 
-    def legend(self) -> str:
+    def _legend(self) -> str:
         return (
             f"Mean error ± standard deviation. {BETTER} is better than {self.algorithms[0]}, {WORSE} worse, "
             f"{SIMILAR} not significantly different (rank-sum test at {ALPHA}, Holm's correction)."
         )
 
     def __str__(self) -> str:
-        return f"{self.verdict()}\n\n{self.to_markdown()}\n{self.legend()}"
+        return f"{self.verdict()}\n\n{self.to_markdown()}\n{self._legend()}"
 
     def _repr_html_(self) -> str:
         header, *rows = self._grid()
-        return markup.lead(self.verdict()) + markup.table(header, rows) + markup.element("p", self.legend())
+        return markup.lead(self.verdict()) + markup.table(header, rows) + markup.element("p", self._legend())
 
     def __repr__(self) -> str:
         return f"<comparison of {', '.join(self.algorithms)} on {len(self.problems)} problems, {len(self._runs)} runs>"

@@ -111,7 +111,7 @@ def _numba_adapter(function: Any) -> Any:
 
 def compiled_objective(function: Any, dim: int) -> CompiledObjective:
     if isinstance(function, Problem):
-        return function.compiled()
+        return function._compiled()
     scratch, culprit = unshared(np.zeros((2, dim)))
     if is_c_function(function):
         address, data = _c_address(function)

@@ -42,6 +42,7 @@ class Problem:
 
     @property
     def name(self) -> str:
+        """As in tables, such as "shifted-ackley"."""
         prefixes = {"noisy-": self.noise > 0, "rotated-": self.rotate, "shifted-": self.shift}
         return self.label or "".join(prefix for prefix, applies in prefixes.items() if applies) + self.function
 
@@ -62,6 +63,7 @@ class Problem:
 
     @property
     def is_noisy(self) -> bool:
+        """Whether one point can give different values."""
         return self.noise > 0 or self._definition.output_noise > 0
 
     @property
@@ -92,7 +94,7 @@ class Problem:
     def _rotation(self) -> Floats | None:
         return random_rotation(self._generator("rotation"), self.dim, self.condition) if self.rotate else None
 
-    def compiled(self) -> CompiledObjective:
+    def _compiled(self) -> CompiledObjective:
         """The objective for one compiled run, with its noise starting afresh."""
         formula = self._definition.formula
         plain = composition(self._composition_data) if formula is None else CompiledObjective(formula_address(formula))
@@ -110,7 +112,7 @@ class Problem:
 
     @functools.cached_property
     def _own_objective(self) -> CompiledObjective:
-        return self.compiled()
+        return self._compiled()
 
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, dtype=float)

@@ -51,6 +51,7 @@ class Optimization:
 
     @property
     def finished(self) -> bool:
+        """Whether the budget is spent or a stop has been reached."""
         return bool(self._status["done"])
 
     def _records(self, failure: Any, missing: Any) -> Iterator[list[Any]]:

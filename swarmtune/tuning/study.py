@@ -47,6 +47,7 @@ class Study:
 
     @property
     def finished(self) -> bool:
+        """Whether there is a verdict."""
         return bool(self._verdict)
 
     @property

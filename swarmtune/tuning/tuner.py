@@ -135,6 +135,7 @@ class Tuner:
 
     @property
     def done(self) -> bool:
+        """Whether the study has finished or been closed."""
         return self._final is not None
 
     def _batch(self, planned: Sequence[PlannedRun]) -> RunBatch:

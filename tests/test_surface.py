@@ -1,0 +1,55 @@
+"""Released names, arguments and flags stay. A new one is added to the list on purpose."""
+
+import dataclasses
+import inspect
+
+import typer
+
+import swarmtune as st
+from swarmtune.cli import app
+from swarmtune.comparison.compare import run_comparison
+from swarmtune.comparison.comparison import Comparison
+from swarmtune.core.batch import Batch
+from swarmtune.problems.suites import Suite
+from swarmtune.simulators.optimization import Optimization
+from swarmtune.tuning.settings import checked_settings
+from swarmtune.tuning.study import Study
+from swarmtune.tuning.tune import _PROBLEM_OPTIONS, run_study
+from tests.helpers import FIXTURES
+
+# Where each function's **options end up.
+PASSED_ON = {"tune": run_study, "Tuner": checked_settings, "compare": run_comparison}
+
+
+def public(names):
+    return [name for name in names if not name.startswith("_")]
+
+
+def arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return public(p.name for p in parameters if p.kind != p.VAR_KEYWORD and p.name != "self")
+
+
+def surface():
+    things = {name: getattr(st, name) for name in st.__all__}
+    things |= {f"plots.{name}": getattr(st.plots, name) for name in st.plots.__all__}
+    yield from things
+    for name, thing in things.items():
+        if callable(thing) and thing is not st.SwarmtuneError:
+            yield from (f"{name}({argument})" for argument in arguments(thing) + arguments(PASSED_ON.get(name, thing)))
+    yield from (f"tune({option})" for option in _PROBLEM_OPTIONS)
+    for kind in (st.Optimizer, Batch, st.Tuner, st.Problem, Suite, Study, Comparison, Optimization):
+        fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
+        for member in public([*vars(kind), *fields]):
+            yield f"{kind.__name__}.{member}"
+            if inspect.isfunction(method := getattr(kind, member, None)):
+                yield from (f"{kind.__name__}.{member}({argument})" for argument in arguments(method))
+    for algo in st.algorithms():
+        yield from (f"{algo}: {name}" for name in st.optimizer(algo, [(0, 1)], budget=9).parameters)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"swarmtune {name} {flag}" for p in command.params for flag in p.opts + p.secondary_opts)
+
+
+def test_the_public_surface_is_the_listed_one():
+    # `target` is how `tune` describes its target to the tuner, and is not for callers.
+    assert set(surface()) - {"Tuner(target)"} == set((FIXTURES / "surface.txt").read_text().splitlines())
