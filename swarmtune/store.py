@@ -21,6 +21,12 @@ DATABASE, REPORT = "swarmtune.sqlite", "report.html"
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"SWTN")
 _WAIT_SECONDS = 120
+_MADE_BY = {
+    "study": "tune",
+    "comparison": "compare",
+    "optimization": "init or optimize",
+    None: "tune, compare, optimize or init",
+}
 
 
 class Layout(NamedTuple):
@@ -48,18 +54,17 @@ class Store:
     @classmethod
     def open(cls, folder: PathLike, kind: str | None = None) -> Self:
         """An existing folder, which must be of the given kind."""
-        path = Path(folder)
+        path, advice = Path(folder), f"give a folder made by {_MADE_BY[kind]}"
         if not path.is_dir():
-            raise SwarmtuneError(f"{path} is not a folder." if path.exists() else f"there is no folder {path}.")
+            problem = f"{path} is not a folder" if path.exists() else f"there is no folder {path}"
+            raise SwarmtuneError(f"{problem}: {advice}.")
         store = cls(path, create=False) if (path / DATABASE).is_file() else None
         with contextlib.ExitStack() as on_failure:
             if store is not None:
                 on_failure.callback(store.close)
             if store is None or store._is_blank():
-                raise SwarmtuneError(
-                    f"{path} holds no swarmtune work: give a folder made by tune, compare, optimize or init."
-                )
-            store._check(kind)
+                raise SwarmtuneError(f"{path} holds no swarmtune work: {advice}.")
+            store._check(kind, advice)
             on_failure.pop_all()
         return store
 
@@ -82,7 +87,7 @@ class Store:
                     store._create(layout, {"settings": settings, "versions": _versions(), **meta})
                     for table, row in (first_rows or {}).items():
                         store.replace(table, [row])
-            store._check(layout.kind)
+            store._check(layout.kind, "give another path")
             refuse_changes(path, store.get("settings"), settings)
             on_failure.pop_all()
         return store
@@ -98,7 +103,7 @@ class Store:
         self.rows(f"PRAGMA user_version = {FORMAT_VERSION}")
         self.put(kind=layout.kind, **meta)
 
-    def _check(self, kind: str | None) -> None:
+    def _check(self, kind: str | None = None, advice: str = "") -> None:
         if self.rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
             raise SwarmtuneError(f"{self.folder}/{DATABASE} is not a swarmtune database.")
         version = self.rows("PRAGMA user_version")[0][0]
@@ -108,9 +113,7 @@ class Store:
                 f"{FORMAT_VERSION}. Upgrade swarmtune."
             )
         if kind is not None and self.get("kind") != kind:
-            raise SwarmtuneError(
-                f"{self.folder} is a folder of the kind {self.get('kind')!r}; this needs one of the kind {kind!r}."
-            )
+            raise SwarmtuneError(f"{self.folder} is a folder of the kind {self.get('kind')!r}: {advice}.")
 
     def coordinate(self, *, many_hosts: bool = False) -> None:
         """Become the folder's only coordinator until `close`. The system frees the lock of a killed process."""
@@ -203,7 +206,7 @@ def stored_entry(folder: PathLike | None, key: str) -> Any:
     with Store(Path(folder), create=False) as store:
         if store._is_blank():
             return None
-        store._check(None)
+        store._check()
         return store.get(key)
 
 
@@ -216,7 +219,7 @@ def _usable_folder(path: Path, layout: Layout) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise SwarmtuneError(f"cannot use {path} as a folder: {error.strerror}.") from error
+        raise SwarmtuneError(f"cannot use {path} as a folder: {error.strerror}. Give another path.") from error
     if not (path / DATABASE).exists():
         for name in (REPORT, *layout.other_files):
             if (path / name).exists():

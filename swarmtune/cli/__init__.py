@@ -68,8 +68,9 @@ def main() -> NoReturn:
         # Typer's usage errors have no public base class that all its versions share.
         if not hasattr(error, "format_message"):
             raise
+        message = error.format_message()
         command = getattr(getattr(error, "ctx", None), "command_path", "swarmtune")
-        _fail(f"{error.format_message()} See: {command} --help", 2)
+        _fail(f"{message}{'' if message.endswith(('.', '?')) else '.'} See: {command} --help", 2)
     if code == _INTERRUPTED:
         resumes = sys.argv[1:2] in (["tune"], ["compare"], ["optimize"])
         advice = " Finished work is stored: the same command resumes it." if resumes else ""

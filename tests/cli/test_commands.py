@@ -128,7 +128,7 @@ def test_list(cli):
         ("optimize --space space.toml --budget 9 -- ./missing", "no such program"),
         ("init run --space missing.toml --budget 9", "cannot read missing.toml"),
         ("init run --space space.toml --budget 0", "budget must be"),
-        ("ask nowhere", "there is no folder"),
+        ("ask nowhere", "there is no folder nowhere: give a folder made by init or optimize"),
         ("status empty", "holds no swarmtune work"),
         ("report space.toml", "is not a folder"),
         ("tell empty", "give a file"),
@@ -145,5 +145,9 @@ def test_mistakes_get_one_line_and_leave_nothing_behind(cli, arguments, words):
 def test_a_folder_of_the_wrong_kind(cli):
     st.Tuner({"x": st.Float(0, 1)}, out=cli.folder / "study").close()
     (cli.folder / "space.toml").write_text(PLANE_TOML)
-    for arguments in ("ask study", "init study --space space.toml --budget 9", "compare --algo pso --out study"):
-        assert "of the kind 'study'" in cli.error(*arguments.split())
+    for arguments, advice in [
+        ("ask study", "give a folder made by init or optimize"),
+        ("init study --space space.toml --budget 9", "give another path"),
+        ("compare --algo pso --out study", "give another path"),
+    ]:
+        assert f"of the kind 'study': {advice}" in cli.error(*arguments.split())
