@@ -16,7 +16,7 @@ from distributed import Client
 import swarmtune as st
 from studies.record import table, write_page
 
-THREADS = 64
+THREADS = 512
 
 
 class Cluster(NamedTuple):
@@ -79,7 +79,7 @@ def main() -> None:
     cases = [
         ("grid", 100_000, 0.001),
         ("grid", 50_000, 0.01),
-        ("grid", 2000, 0.5),
+        ("grid", 10_000, 0.5),
         ("bayes", 20_000, 0.001),
         ("bayes", 2000, 0.001),
         ("bayes", 2000, 0.5),
