@@ -247,7 +247,8 @@ class Optimizer:
         """Evaluate about this many more points inside the compiled loop."""
         if self._held:  # a checkpoint from an ask/tell loop, in the middle of a round
             self.ask()
-            self.tell(self.pending.ids, objective(self.pending.x))
+            rest = self.pending
+            self.tell(rest.ids, objective(rest.x))
         else:
             self._advance(objective.address, objective.context, int(self._ledger.tally["recorded"][0]) + evaluations)
 

@@ -17,7 +17,7 @@ from swarmtune.compiled.vectors import squared_length
 
 _TURNS_PER_RADIAN = 1 / (2 * math.pi)
 _SCHWEFEL_DEPTH = 418.9828872724338  # the rounded 418.9829 would leave a floor of 1.3e-5 per variable
-# A root and a division per variable would be a third of Griewank's time, so the usual dimensions have a table.
+# A root and a division per variable are slow, so Griewank's usual dimensions have a table.
 _GRIEWANK_FREQUENCIES = _TURNS_PER_RADIAN / np.sqrt(np.arange(1.0, 1025))
 _WEIERSTRASS_AMPLITUDES = 0.5 ** np.arange(21)
 _WEIERSTRASS_FREQUENCIES = 3.0 ** np.arange(21)

@@ -123,8 +123,8 @@ class SampledSearch:
         rounds = raced_rounds if settings.race else track.most_rounds(self.rounds)
         total = available / (rounds * size)
         first_batch, first_trial, start = self._batch, len(self._evidence), track.used
-        least_runs = size * (1 if settings.race else int(rounds))  # of one candidate
-        while (affordable := int((limit - track.used) // least_runs)) >= 2:
+        runs_per_entrant = size * (1 if settings.race else int(rounds))  # at the least
+        while (affordable := int((limit - track.used) // runs_per_entrant)) >= 2:
             joining = given if self._batch == 0 else []
             wanted = max(_FIRST_BATCH_SHARE * total, 2 * _SMALLEST_BATCH) if self._batch == 0 else total / _BATCHES
             if self._batch > first_batch:
