@@ -63,3 +63,10 @@ def whole_number(name: str, value: Any, low: float = -math.inf, high: float = ma
     if not (is_number(value) and low <= value <= high and abs(value) < math.inf and value == int(value)):
         raise SwarmtuneError(f"{name} must be a whole number{_span(low, high)}, got {value!r}.")
     return int(value)
+
+
+def switch(name: str, value: Any, default: bool) -> bool:
+    """Text such as "no" would otherwise count as true."""
+    if value not in (None, True, False):
+        raise SwarmtuneError(f"{name} must be True or False, got {value!r}.")
+    return default if value is None else bool(value)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.arrays import Floats
+from swarmtune.arrays import Bools, Floats
 from swarmtune.errors import SwarmtuneError, located, unknown
 from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 
@@ -100,7 +100,42 @@ class Space(Mapping[str, Variable]):
 
     def decode(self, points: Floats) -> Floats:
         """Rows of search coordinates as rows of values, a choice being its position in the list."""
-        return np.column_stack([variable.decode(points[:, d]) for d, variable in enumerate(self.values())])
+        values = np.minimum(np.maximum(points, self.box[:, 0]), self.box[:, 1])
+        for d, variable in self._not_plain:
+            values[:, d] = variable.decode(points[:, d])
+        return values
+
+    @functools.cached_property
+    def _not_plain(self) -> list[tuple[int, Variable]]:
+        """The variables whose values differ from their coordinates."""
+        return [(d, v) for d, v in enumerate(self.values()) if isinstance(v, Choice) or v.log or v.spacing]
+
+    def exists(self, values: Floats) -> Bools:
+        """Which variables exist in each decoded row."""
+        exists = np.ones(values.shape, dtype=bool)
+        for d, parent, numbers in self._conditions:
+            exists[:, d] &= exists[:, parent] & np.isin(values[:, parent], numbers)
+        return exists
+
+    @functools.cached_property
+    def _conditions(self) -> list[tuple[int, int, list[float]]]:
+        """A variable's column, its parent's, and the parent's decoded values with which it exists."""
+        column = {name: d for d, name in enumerate(self)}
+        return [
+            (d, column[parent], [self[parent].encode(v) if isinstance(self[parent], Choice) else v for v in values])
+            for d, variable in enumerate(self.values())
+            for parent, values in (variable.when or {}).items()
+        ]
+
+    def distinct(self, points: Floats) -> Floats:
+        """Rows that are equal just if the objective would be given the same values."""
+        values = self.decode(points)
+        return np.where(self.exists(values), values, np.inf) if self._conditions else values
+
+    def inside(self, points: Floats) -> Floats:
+        """Coordinates within the box, with a variable that does not exist (NaN) in its middle."""
+        low, high = self.box.T
+        return np.clip(np.where(np.isnan(points), (low + high) / 2, points), low, high)
 
     def named(self, numbers: Floats) -> Params:
         """One decoded row as a dict, without the variables that do not exist there."""

@@ -11,7 +11,8 @@ LAYERS = [
     "tuning",
     "execution",
     "core",
-    "algorithms problems reading",
+    "strategies",
+    "algorithms models problems reading",
     "compiled space store distributions spreadsheet markup",
     "variables files arrays errors version",
 ]

@@ -12,18 +12,13 @@ from typing import Any
 import pandas as pd
 
 import swarmtune as st
-from studies.record import in_new_process, table, write_page
+from studies.record import in_new_process, peak_mebibytes, table, write_page
 from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.tuning.tune import run_study
 
 PAIRS, PAIR_RUNS = 21, 2000
 SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing
-
-
-def peak_mebibytes() -> float:
-    """From Linux's /proc, since getrusage's peak starts at that of the parent process."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 @functools.cache

@@ -39,6 +39,8 @@ RATIOS = [
     ("ask/tell clpso", "pyswarms pso"),
 ]
 
+SWARMS = [name for name in st.algorithms() if name != "auto"]
+
 
 def side_by_side(names: Collection[str]) -> pd.DataFrame:
     """The libraries take turns, so that a busy moment on the machine hits them alike."""
@@ -76,12 +78,12 @@ def medians(runs: pd.DataFrame, column: str, spelling: str) -> str:
 def own_algorithms() -> str:
     problem = libraries.built_in("rastrigin", 30)
     times = np.array(
-        [[libraries.compiled(algo, problem, 30, 150_000, seed)[0] for algo in st.algorithms()] for seed in range(8)]
+        [[libraries.compiled(algo, problem, 30, 150_000, seed)[0] for algo in SWARMS] for seed in range(8)]
     )[1:]
-    ratios = np.median(times / times[:, [st.algorithms().index("clpso")]], axis=0)
+    ratios = np.median(times / times[:, [SWARMS.index("clpso")]], axis=0)
     return table(
         ["algorithm", "ns", "times clpso's"],
-        zip(st.algorithms(), np.median(times, axis=0).tolist(), ratios.tolist(), strict=True),
+        zip(SWARMS, np.median(times, axis=0).tolist(), ratios.tolist(), strict=True),
     )
 
 
@@ -103,19 +105,19 @@ def vector_instructions() -> str:
     """Compiles the hot loops afresh and counts packed arithmetic in their machine code."""
     import numba
 
-    from swarmtune.algorithms import clpso, find_algorithm, pso
-    from swarmtune.core.driver import example_arguments
+    from swarmtune.algorithms import clpso, pso
     from swarmtune.problems import functions, transforms
+    from swarmtune.strategies.swarm.driver import example_arguments
 
     vector, rows = np.zeros(30), []
     loops = {
         "PSO's move": (
             lambda state, x: pso.propose(state, 0, x),
-            (example_arguments(find_algorithm("pso"))[0], vector),
+            (example_arguments(pso.ALGORITHM)[0], vector),
         ),
         "CLPSO's move": (
             lambda state, x: clpso.propose(state, 0, x),
-            (example_arguments(find_algorithm("clpso"))[0], vector),
+            (example_arguments(clpso.ALGORITHM)[0], vector),
         ),
         "Rastrigin": (lambda x: functions.rastrigin(x), (vector,)),
         "rotation": (lambda x, matrix: transforms.rotate(x, matrix, x), (vector, np.eye(30))),

@@ -10,7 +10,7 @@ import numpy as np
 
 import swarmtune as st
 from studies.tuners import evolution
-from swarmtune.execution.runs import run_algorithm
+from swarmtune.execution.runs import best_value, run_algorithm
 from swarmtune.space import Params
 
 PROBLEMS = st.suite("report").problems[:5]
@@ -29,7 +29,7 @@ class Scenario:
         problem = dataclasses.replace(PROBLEMS[instance], shift=True, seed=seed)
         if self.name == "de":
             return evolution.evolve(params, problem, BUDGET, seed)
-        return max(0.0, run_algorithm(self.name, self.fixed | params, problem, BUDGET, seed)._best_value)
+        return max(0.0, best_value(run_algorithm(self.name, self.fixed | params, problem, BUDGET, seed)))
 
     def score(self, params: Params, instance: int, seed: int) -> float:
         return math.log10(max(self.error(params, instance, seed), 1e-8))

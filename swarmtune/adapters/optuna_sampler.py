@@ -9,11 +9,14 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from swarmtune.algorithms import find_algorithm
+from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget
 from swarmtune.arrays import derived_seed, settled_seed
 from swarmtune.core.optimizer import Optimizer
 from swarmtune.distributions import to_variable
 from swarmtune.errors import SwarmtuneError, whole_number
+
+_ANY_NUMBER = 100_000
 
 
 class SwarmSampler(optuna.samplers.BaseSampler):
@@ -22,13 +25,14 @@ class SwarmSampler(optuna.samplers.BaseSampler):
     `budget` is about how many trials there will be, which paces the inertia weight. After that many, a new swarm
     starts from the best trials; so does the first swarm in a study that already has some. The swarm searches the
     parameters that all finished trials share. The first trial, other parameters, and trials asked while every
-    particle is out are drawn at random. Failed and pruned trials count as failures. Other keywords are the
-    algorithm's parameters.
+    particle is out are drawn at random. Failed and pruned trials count as failures. Other keywords are
+    `unique` and the algorithm's parameters. With "auto", which suits few trials, any number may be under way.
     """
 
-    def __init__(self, algo: str = "clpso", *, budget: int = 1000, seed: int | None = None, **params: Any) -> None:
+    def __init__(self, algo: str = UNNAMED, *, budget: int = 1000, seed: int | None = None, **params: Any) -> None:
         self._budget, self._seed = whole_number("budget", budget, 1), settled_seed(seed)
-        find_algorithm(algo).params.resolve(params, dim=params.get("k", 1), budget=self._budget)
+        own = {name: value for name, value in params.items() if name != "unique"}
+        find_algorithm(algo).params.resolve(own, dim=params.get("k", 1), budget=self._budget)
         self._algo, self._params = algo, params
         self._fallback = optuna.samplers.RandomSampler(self._seed % 2**32)
         self._shared = optuna.search_space.IntersectionSearchSpace()
@@ -59,6 +63,8 @@ class SwarmSampler(optuna.samplers.BaseSampler):
             for past in study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
             if all(name in past.params and variable.contains(past.params[name]) for name, variable in space.items())
         ]
+        if self._swarm is None:
+            advise_on_budget(self._algo, self._budget, len(space))
         return Optimizer(
             self._algo,
             space,
@@ -66,6 +72,8 @@ class SwarmSampler(optuna.samplers.BaseSampler):
             seed=derived_seed(self._seed, trial.number),
             direction=study.direction.name.lower(),
             asynchronous=find_algorithm(self._algo).asynchronous,
+            # Optuna decides how many trials are under way.
+            parallel=_ANY_NUMBER if find_algorithm(self._algo).name == AUTO else None,
             evaluated=(
                 [{name: past.params[name] for name in space} for past in earlier],
                 [past.value for past in earlier],

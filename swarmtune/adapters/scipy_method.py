@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms.default import UNNAMED
 from swarmtune.arrays import Floats
 from swarmtune.core.result import Result
 from swarmtune.errors import SwarmtuneError
@@ -18,7 +20,8 @@ from swarmtune.space import as_box
 _EQUALITY_TOLERANCE = 1e-4
 
 
-def _violation(constraint: Any, x: Floats) -> float:
+def _excesses(constraint: Any, x: Floats) -> Floats:
+    """By how much each value lies beyond its limits, which is below 0 within them."""
     if isinstance(constraint, dict) and constraint.get("type") in ("eq", "ineq"):
         values = constraint["fun"](x, *constraint.get("args", ()))
         low, high = 0.0, 0.0 if constraint["type"] == "eq" else np.inf
@@ -31,7 +34,7 @@ def _violation(constraint: Any, x: Floats) -> float:
         )
     values = np.asarray(values, dtype=float)
     slack = _EQUALITY_TOLERANCE * np.equal(low, high)
-    return float(np.maximum(np.maximum(low - values, values - high) - slack, 0.0).sum())
+    return np.ravel(np.maximum(low - values, values - high) - slack)
 
 
 def _as_own_callback(callback: Callable[..., Any]) -> Callable[[Result], bool]:
@@ -60,7 +63,7 @@ def scipy_method(
 ) -> Result:
     """`scipy.optimize.minimize(f, x0, method=swarmtune.scipy_method, bounds=..., options={"budget": 5000})`.
 
-    Finite bounds are required, and `x0` is one particle's start. The options are those of `swarmtune.minimize`;
+    Finite bounds are required, and `x0` is evaluated first. The options are those of `swarmtune.minimize`;
     `maxfev` is another name for `budget`, which is 5,000 per variable unless given. Derivatives, `tol` and `disp`
     are ignored. An equality constraint counts as met within 1e-4.
     """
@@ -76,11 +79,18 @@ def scipy_method(
         raise SwarmtuneError(f"x0 has {len(start)} values, but there are bounds for {len(box)}.")
     listed = constraints if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
     options.setdefault("budget", options.pop("maxfev", EVALUATIONS_PER_VARIABLE * len(box)))
+    is_auto = find_algorithm(options.get("algo", UNNAMED)).name == AUTO
+
+    def broken(x: Floats) -> Any:
+        excesses = [_excesses(constraint, x) for constraint in listed]
+        # auto models each number by itself. A swarm only needs their sum.
+        return np.concatenate(excesses) if is_auto else [np.maximum(excess, 0.0).sum() for excess in excesses]
+
     return minimize(
         lambda x: fun(x, *args),
         box,
         guesses=[np.clip(start, *box.T)],
-        constraints=(lambda x: [_violation(constraint, x) for constraint in listed]) if listed else None,
+        constraints=broken if listed else None,
         callback=None if callback is None else _as_own_callback(callback),
         **options,
     )

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 from swarmtune.errors import one_of
 
 if TYPE_CHECKING:
-    from swarmtune.algorithms.base import Algorithm
+    from swarmtune.algorithms.base import Method
+
+AUTO = "auto"
 
 # Each name is also its module's, with "_" for "-".
 NAMES = (
@@ -24,6 +26,7 @@ NAMES = (
     "pclpso",
     "alpso",
     "alpso2",
+    AUTO,
 )
 
 
@@ -32,6 +35,6 @@ def algorithms() -> list[str]:
     return list(NAMES)
 
 
-def find_algorithm(name: str) -> "Algorithm":
+def find_algorithm(name: str) -> "Method":
     known = one_of("algorithm", name.lower() if isinstance(name, str) else name, NAMES)
     return importlib.import_module(f"{__name__}.{known.replace('-', '_')}").ALGORITHM

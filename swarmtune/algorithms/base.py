@@ -126,8 +126,18 @@ class Islands(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Algorithm:
-    """An algorithm, as the optimizer sees it.
+class Method:
+    """What every name in the registry has. `asynchronous` says that it can go on while some results are still out."""
+
+    name: str
+    summary: str
+    params: type[SwarmParams]
+    asynchronous: bool = dataclasses.field(default=True, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Algorithm(Method):
+    """A compiled swarm.
 
     `start(params, swarm, budget)` builds the state: a NamedTuple whose field `swarm` is the Swarm. Once the
     starting positions have been evaluated, the optimizer repeats these kernels:
@@ -137,16 +147,11 @@ class Algorithm:
     - `propose(state, i, point)` writes particle i's next point and says whether to evaluate it.
     - `absorb(state, i, cost)` takes its cost: lower is better, and a failure is +inf.
 
-    `asynchronous` says that the kernels stay right while other particles' points are still out.
     `islands(state)` lets a compiled run use several threads.
     """
 
-    name: str
-    summary: str
-    params: type[SwarmParams]
     start: Callable[[Any, Any, int], Any]
     prepare: Callable[[Any, float], tuple[int, int]]
     propose: Callable[[Any, int, Floats], bool]
     absorb: Callable[[Any, int, float], None]
-    asynchronous: bool = True
     islands: Callable[[Any], Islands] | None = None

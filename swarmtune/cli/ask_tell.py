@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from swarmtune.algorithms import AUTO
 from swarmtune.cli import options as shared
 from swarmtune.cli.output import note, show, table
 from swarmtune.errors import SwarmtuneError
@@ -37,6 +38,8 @@ def ask(
         note(f"No points: the optimization has finished. See: swarmtune status {folder}")
     elif not points and len(opt.pending):
         note(f"No points until more of the {len(opt.pending)} pending results are told; --pending shows them again.")
+        if opt.algorithm == AUTO:
+            note("To have more under way at once, repeat the init command with --parallel N.")
     columns = ["id", *(opt.space or ())]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")

@@ -15,7 +15,21 @@ from swarmtune.errors import SwarmtuneError
 
 AnyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by tune, compare, optimize or init.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
-Algo = Annotated[str, typer.Option(help="The algorithm; `swarmtune list` shows them.")]
+Algo = Annotated[
+    str | None,
+    typer.Option(
+        help="The algorithm; `swarmtune list` shows them. Use auto for an expensive objective.  [default: clpso]"
+    ),
+]
+Unique = Annotated[
+    bool | None,
+    typer.Option(
+        "--unique/--no-unique", help="Spend no evaluation on a known point.  [default: for auto, unless noisy]"
+    ),
+]
+Noisy = Annotated[
+    bool, typer.Option("--noisy", help="Confirm the best point with a tenth of the budget, and report its mean.")
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Budget = Annotated[
     int | None, typer.Option(help="Evaluations in one run.  [default: the suite's, or 5,000 per variable]")
@@ -40,6 +54,14 @@ Out = Annotated[
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="Show a bar.  [default: on a terminal]")
 ]
+
+
+def chosen_algorithm(algo: str | None, budget: int, dim: int) -> str:
+    from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+
+    if algo is None and budget > 0:
+        advise_on_budget(UNNAMED, budget, dim, "--algo auto")
+    return str(UNNAMED) if algo is None else algo
 
 
 def names(entries: list[str] | None) -> list[str] | None:

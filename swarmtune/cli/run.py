@@ -9,7 +9,7 @@ from swarmtune.errors import SwarmtuneError
 
 
 def run(
-    algo: shared.Algo = "clpso",
+    algo: shared.Algo = None,
     problems: shared.Problems = None,
     suite: shared.Suite = None,
     dim: shared.Dim = None,
@@ -17,11 +17,14 @@ def run(
     budget: shared.Budget = None,
     param: shared.FixedParams = None,
     seed: shared.Seed = 1,
+    unique: shared.Unique = None,
+    noisy: shared.Noisy = False,
     as_json: shared.Json = False,
 ) -> None:
     """Run an algorithm once on a problem, or on each problem of a suite."""
     if not problems and suite is None:
         raise SwarmtuneError("say what to run on, such as: swarmtune run --algo clpso --problem rastrigin")
+    from swarmtune.core.result import account_text
     from swarmtune.execution.runs import error_of, protocol_params, run_algorithm
     from swarmtune.problems.selection import select
 
@@ -34,7 +37,8 @@ def run(
             bounds=shared.bounds_pair(bounds),
             budget=budget,
         )
-        params = protocol_params(algo, shared.fixed_params(param), selection)
+        algo = shared.chosen_algorithm(algo, selection.budget, max(problem.dim for problem in selection.problems))
+        params = protocol_params(algo, shared.fixed_params(param), selection) | {"unique": unique, "noisy": noisy}
         for problem in selection.problems:
             started = time.perf_counter()
             try:
@@ -46,7 +50,7 @@ def run(
             result = opt.result
             results.append(
                 {"problem": problem.name, "dim": problem.dim, "error": float(error_of(result.fun, problem))}
-                | {key: result[key] for key in ("fun", "x", "nfev", "nfail", "message")}
+                | {key: result[key] for key in ("fun", "x", "nfev", "nfail", "message", "spent", "found_by")}
                 | {"parameters": opt.parameters, "seconds": time.perf_counter() - started}
             )
     columns = ("problem", "dim", "fun", "error", "nfev")
@@ -54,4 +58,6 @@ def run(
     alone = results[0] if len(results) == 1 else {}
     if alone and alone["x"] is not None:
         text += f"\nx = {alone['x'].tolist()}"
+    if alone and len(alone["spent"]) > 1:
+        text += f"\n{account_text(alone)}"
     show(as_json, {"algo": opt.algorithm, "seed": seed, **alone, "results": results}, text)

@@ -13,7 +13,11 @@ SpaceFile = Annotated[Path, typer.Option("--space", help="A TOML file with one t
 Budget = Annotated[int, typer.Option(help="The number of evaluations.")]
 Direction = Annotated[str, typer.Option(help="minimize or maximize.")]
 Asynchronous = Annotated[
-    bool, typer.Option("--asynchronous", help="A particle moves on as soon as its own result is in.")
+    bool | None,
+    typer.Option(
+        "--asynchronous/--synchronous",
+        help="Go on as soon as any result is in, or in whole rounds.  [default: asynchronous for auto]",
+    ),
 ]
 Start = Annotated[
     Path | None, typer.Option(help="A table of points to start from; those with a value count as evaluated.")
@@ -23,9 +27,9 @@ Stall = Annotated[int | None, typer.Option(help="Stop after this many evaluation
 
 
 def _optimizer_options(
-    algo: str, space_file: Path, start: Path | None, param: list[str] | None, **options: Any
+    algo: str | None, space_file: Path, start: Path | None, param: list[str] | None, **options: Any
 ) -> dict[str, Any]:
-    from swarmtune.algorithms import find_algorithm
+    from swarmtune.algorithms import AUTO, find_algorithm
     from swarmtune.reading.results import read_starting_points
     from swarmtune.reading.space_file import read_space_file
 
@@ -34,7 +38,15 @@ def _optimizer_options(
     if defaults is not None:
         starts["guesses"] = [defaults, *(starts.get("guesses") or ())]
     params = shared.fixed_params(param)
-    find_algorithm(algo).params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
+    algo = shared.chosen_algorithm(algo, options["budget"], len(space))
+    algorithm = find_algorithm(algo)
+    algorithm.params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
+    # A folder is named after these options, so a command without the newer flags must give what it always gave.
+    if options["asynchronous"] is None:
+        options["asynchronous"] = algorithm.name == AUTO
+    for name, unset in (("unique", None), ("noisy", False)):
+        if options[name] is unset:
+            del options[name]
     return {"algo": algo, "space": space, **options, **starts, **params}
 
 
@@ -42,14 +54,20 @@ def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to create.")],
     space: SpaceFile,
     budget: Budget,
-    algo: shared.Algo = "clpso",
+    algo: shared.Algo = None,
     seed: shared.Seed = 1,
     param: shared.FixedParams = None,
     direction: Direction = "minimize",
-    asynchronous: Asynchronous = False,
+    asynchronous: Asynchronous = None,
     start: Start = None,
     target: Target = None,
     stall: Stall = None,
+    unique: shared.Unique = None,
+    noisy: shared.Noisy = False,
+    parallel: Annotated[
+        int | None,
+        typer.Option(help="The most points under way at once.  [default: a whole swarm; for auto 1, or the -n of ask]"),
+    ] = None,
     as_json: shared.Json = False,
 ) -> None:
     """Start an optimization in a folder, to be driven with ask and tell."""
@@ -67,8 +85,10 @@ def init(
         asynchronous=asynchronous,
         target=target,
         stall=stall,
+        unique=unique,
+        noisy=noisy,
     )
-    with OptimizerFolder.start(folder, command=shared.command_line(), **options) as optimizer:
+    with OptimizerFolder.start(folder, command=shared.command_line(), parallel=parallel, **options) as optimizer:
         status = status_of(optimizer.peek())
     show(
         as_json,
@@ -81,14 +101,16 @@ def optimize(
     space: SpaceFile,
     budget: Budget,
     argv: program.Argv = None,
-    algo: shared.Algo = "clpso",
+    algo: shared.Algo = None,
     seed: shared.Seed = 1,
     param: shared.FixedParams = None,
     direction: Direction = "minimize",
-    asynchronous: Asynchronous = False,
+    asynchronous: Asynchronous = None,
     start: Start = None,
     target: Target = None,
     stall: Stall = None,
+    unique: shared.Unique = None,
+    noisy: shared.Noisy = False,
     max_seconds: Annotated[float | None, typer.Option(help="Start no evaluation after this much wall time.")] = None,
     templates: program.Templates = None,
     stdin: program.Stdin = False,
@@ -118,9 +140,9 @@ def optimize(
     from swarmtune.simulators.optimization import Optimization
     from swarmtune.simulators.optimize import WORKSPACE, optimize
 
-    stops = {"target": target, "stall": stall, "max_seconds": max_seconds}
+    rules = {"target": target, "stall": stall, "max_seconds": max_seconds, "unique": unique, "noisy": noisy}
     options = _optimizer_options(
-        algo, space, start, param, budget=budget, seed=seed, direction=direction, asynchronous=asynchronous, **stops
+        algo, space, start, param, budget=budget, seed=seed, direction=direction, asynchronous=asynchronous, **rules
     )
     command = build_command(
         argv or (),

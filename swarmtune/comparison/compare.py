@@ -1,6 +1,7 @@
 """Running a comparison."""
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from swarmtune.algorithms import NAMES, find_algorithm
+from swarmtune.algorithms import AUTO, NAMES, find_algorithm
 from swarmtune.arrays import derived_seed
 from swarmtune.comparison.comparison import HISTORY_TYPE, LAYOUT, TABLE_FILES, Comparison
 from swarmtune.errors import SwarmtuneError, real_number, whole_number
@@ -17,6 +18,7 @@ from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.files import PathLike, write_atomically
+from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection, select
 from swarmtune.space import Params
 from swarmtune.store import Store, study_seed
@@ -98,6 +100,12 @@ def run_comparison(
 ) -> Comparison:
     selection = select(suite=suite, problems=problems, dim=dim, bounds=bounds, budget=budget)
     configurations = _configurations(algorithms, selection)
+    has_auto = any(params["algo"] == AUTO for params in configurations.values())
+    if has_auto and not shift and any(isinstance(p, Problem) and not p.shift for p in selection.problems):
+        logging.getLogger("swarmtune").warning(
+            "auto starts in the centre, where most unshifted test functions have their optimum. "
+            "For a fair comparison, add --shift or shift=True."
+        )
     repeats = whole_number("repeats", selection.repeats if repeats is None else repeats, 1, 100_000)
     seed = study_seed(seed, out)
     settings = {
@@ -114,7 +122,7 @@ def run_comparison(
     if workers is None and executor is None and not threads:
         workers = 1
     with (
-        open_pool(function, workers, executor, threads=threads) as pool,
+        open_pool(function, workers, executor, threads=threads and not has_auto) as pool,
         Store.start(out, LAYOUT, settings, command=_command) as store,
     ):
         store.coordinate()

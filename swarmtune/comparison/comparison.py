@@ -12,10 +12,10 @@ from swarmtune import markup
 from swarmtune.arrays import Floats, Ints
 from swarmtune.comparison import formats
 from swarmtune.comparison.statistics import holm, pooled_t, rank_sum
-from swarmtune.core.ledger import history_marks
 from swarmtune.errors import one_of
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Layout, Store
+from swarmtune.strategies.tally import history_marks
 from swarmtune.tuning.race import friedman
 
 TABLE_FILES = ("summary.csv", "summary.md", "summary.tex")

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,25 +10,38 @@ import numpy as np
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
-FORMAT, FORMAT_VERSION = "swarmtune-checkpoint", 1
+FORMAT, FORMAT_VERSION = "swarmtune-checkpoint", 2
+# In the header, {_ARRAY: name} stands for the archive's entry of that name.
+_ARRAY = "@array"
 
 
-def named_arrays(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
-    """Every array in nested NamedTuples, under its dotted path."""
-    if isinstance(value, np.ndarray):
-        yield name, value
-    for field in getattr(value, "_fields", ()):
-        yield from named_arrays(getattr(value, field), f"{name}.{field}")
+def pack(state: Mapping[str, Any]) -> bytes:
+    """`state` is nested dicts and lists. Arrays go into the archive under their dotted paths."""
+    arrays: dict[str, Any] = {}
 
+    def without_arrays(value: Any, name: str) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays[name] = value
+            return {_ARRAY: name}
+        if isinstance(value, dict):
+            return {key: without_arrays(entry, f"{name}.{key}") for key, entry in value.items()}
+        return value
 
-def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
-    stamped = {"format": FORMAT, "version": FORMAT_VERSION, "swarmtune": __version__, **header}
+    header = {"format": FORMAT, "version": FORMAT_VERSION, "swarmtune": __version__}
+    header |= {key: without_arrays(value, key) for key, value in state.items()}
     buffer = io.BytesIO()
-    np.savez(buffer, header=np.frombuffer(json.dumps(stamped).encode(), np.uint8), **arrays)
+    text = json.dumps(header, default=lambda scalar: scalar.item())
+    np.savez(buffer, header=np.frombuffer(text.encode(), np.uint8), **arrays)
     return buffer.getvalue()
 
 
-def unpack(content: bytes, source: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _with_arrays(value: Any, arrays: Mapping[str, np.ndarray]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    return arrays[value[_ARRAY]] if _ARRAY in value else {k: _with_arrays(v, arrays) for k, v in value.items()}
+
+
+def unpack(content: bytes, source: str) -> dict[str, Any]:
     try:
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             if archive.zip.testzip() is not None:
@@ -45,14 +58,12 @@ def unpack(content: bytes, source: str) -> tuple[dict[str, Any], dict[str, np.nd
             f"{source} has checkpoint format {header['version']}, from a newer swarmtune; this one reads up to "
             f"format {FORMAT_VERSION}. Upgrade swarmtune."
         )
-    return header, arrays
-
-
-def restore(targets: Mapping[str, np.ndarray], stored: Mapping[str, np.ndarray], source: str) -> None:
-    for name, target in targets.items():
-        if name not in stored or stored[name].shape != target.shape or stored[name].dtype != target.dtype:
-            raise damaged(source)
-        target[...] = stored[name]
+    if header["version"] == 1:  # it names no arrays: they are all a swarm's
+        return header | arrays
+    try:
+        return {key: value if key == "settings" else _with_arrays(value, arrays) for key, value in header.items()}
+    except KeyError as error:
+        raise damaged(source) from error
 
 
 def damaged(source: str) -> SwarmtuneError:

@@ -1,10 +1,17 @@
 """An optimizer's result."""
 
+import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from scipy.optimize import OptimizeResult
 
 from swarmtune import markup
+from swarmtune.core.batch import name_point
+from swarmtune.core.books import Books
+from swarmtune.core.settings import Settings
+from swarmtune.strategies.swarm.compiled import CompiledSwarm
+from swarmtune.strategies.tally import Record, history_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +26,10 @@ class Result(OptimizeResult):
     `feasible` and `violation` its constraints. `nfev` counts evaluations and `nfail` the failed ones among them.
     `history` has at most 251 rows of (evaluations, best feasible value). `reached_at` is the evaluation
     that first met the target, or None. `message` says why the run ended.
+
+    `spent` counts the evaluations by the part of the search that asked for them, and `found_by` names the part that
+    found the best point. With `noisy`, `fun` is the mean of `confirmations` fresh evaluations, and `standard_error`
+    that mean's; otherwise these two are 0 and NaN.
     """
 
     def to_frame(self) -> "pd.DataFrame":
@@ -30,6 +41,7 @@ class Result(OptimizeResult):
     def _repr_html_(self) -> str:
         outcome = "No result yet" if self.x is None else f"Best value {self.fun:.6g}"
         counts = f"{self.algorithm} with seed {self.seed}: {self.nfev:,} evaluations, of which {self.nfail:,} failed."
+        counts += f" {account_text(self)}" if len(self.spent) > 1 else ""
         point = list((self.params or {}).items())
         rows = point[:_MOST_SHOWN] + [(f"and {len(point) - _MOST_SHOWN:,} more", "")] * (len(point) > _MOST_SHOWN)
         table = markup.table(["variable", "value"], rows) if rows else ""
@@ -39,5 +51,66 @@ class Result(OptimizeResult):
         printer.text(repr(self))  # IPython would print it as the dict that it is, history and all
 
     def __repr__(self) -> str:
-        shown = ("message", "success", "fun", "x", "nfev", "nfail", "algorithm", "seed")
+        shown: tuple[str, ...] = ("message", "success", "fun", "x", "nfev", "nfail", "algorithm", "seed")
+        shown += ("spent", "found_by") * (len(self.spent) > 1) + ("standard_error",) * bool(self.confirmations)
         return repr(OptimizeResult({key: self[key] for key in shown}))
+
+
+def account_text(result: Mapping[str, Any]) -> str:
+    """How the budget was spent, and which part found the best point."""
+    shares = ", ".join(f"{part} {count:,}" for part, count in result["spent"].items())
+    return f"Spent on: {shares}." + (f" Best found by: {result['found_by']}." if result["found_by"] else "")
+
+
+def result_of(settings: Settings, books: Books | CompiledSwarm, is_done: bool) -> Result:
+    kept, account = books.standing()
+    tally, point, found = kept.tally[0], kept.best, bool(kept.best_cost[0] < math.inf)
+    fun, violation = float(tally["best_value"]), float(tally["best_violation"]) if found else math.nan
+    message = _reason(settings, kept, books, is_done)
+    confirmed = books.confirmed() if isinstance(books, Books) else None
+    if confirmed is not None:
+        point, fun, violation = confirmed.point, settings.goal.sign * confirmed.mean, confirmed.violation
+        account["found_by"] = confirmed.part
+        message += (
+            f"; the value is the mean of {confirmed.evaluations} fresh evaluation{'s' * (confirmed.evaluations > 1)}"
+        )
+    elif settings.noisy and found:
+        message += "; the value is not confirmed, and probably lucky"
+    if not found:
+        message += "; no evaluation has succeeded"
+    elif violation > 0:
+        message += "; the best point is infeasible"
+    x = point if settings.space is None else settings.space.decode(point[None])[0]
+    return Result(
+        message=message,
+        success=violation == 0 and is_done,
+        fun=fun,
+        x=x if found else None,
+        params=name_point(x, settings.space) if found else None,
+        feasible=violation == 0,
+        violation=violation,
+        nfev=int(tally["recorded"]),
+        nfail=int(tally["failed"]),
+        reached_at=int(tally["reached_at"]) or None,
+        history=history_of(kept),
+        algorithm=settings.algorithm.name,
+        seed=settings.seed,
+        confirmations=0 if confirmed is None else confirmed.evaluations,
+        standard_error=math.nan if confirmed is None else confirmed.standard_error,
+        **account,
+    )
+
+
+def _reason(settings: Settings, kept: Record, books: Books | CompiledSwarm, is_done: bool) -> str:
+    goal, tally = settings.goal, kept.tally[0]
+    if not is_done:
+        return f"running: {tally['recorded']} of {goal.budget} evaluations told"
+    if goal.target is not None and kept.best_cost[0] <= tally["target_cost"]:
+        return f"{'one noisy value ' * settings.noisy}reached the target {goal.target:g}"
+    if tally["recorded"] == goal.budget:
+        return f"spent the budget of {goal.budget} evaluations"
+    if books.stopped:
+        return f"stalled: no improvement in {goal.stall} evaluations"
+    if books.has_ended:
+        return "exhausted the space: every point has been evaluated"
+    return f"reached the time limit of {settings.max_seconds:g} s"

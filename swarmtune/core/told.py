@@ -40,20 +40,28 @@ def as_values(values: Any, count: int) -> Floats:
     return array
 
 
-def as_violations(violations: Any, count: int) -> Floats:
-    """One number per point: the sum of its constraints' positive parts."""
+def as_constraints(violations: Any, count: int) -> Floats:
+    """A row per point, in which anything above 0 is a broken constraint."""
     if violations is None:
-        return np.zeros(count)
+        return np.zeros((count, 0))
     array = _as_floats("violations", violations)
     if array.ndim == 1 and count == 1:
         array = array[None]
     if array.ndim > 2 or len(array) != count:
         raise SwarmtuneError(f"expected violations of shape ({count},) or ({count}, k), got {array.shape}.")
-    with np.errstate(over="ignore"):
-        return np.maximum(array, 0.0) if array.ndim == 1 else np.maximum(array, 0.0).sum(axis=1)
+    return array[:, None] if array.ndim == 1 else array
+
+
+def refuse_unless_pending(ids: Ints, pending: Ints, next_id: int) -> None:
+    refuse_repeats(ids)
+    expected = set(pending.tolist())
+    for id_ in ids.tolist():
+        if id_ not in expected:
+            problem = "has already been told" if 0 <= id_ < next_id else "is unknown: it was never asked"
+            raise SwarmtuneError(f"id {id_} {problem}. Expected one of the pending ids: {pending.tolist()!s:.200}")
 
 
 def refuse_repeats(ids: Ints) -> None:
-    distinct, counts = np.unique(ids, return_counts=True)
-    if len(distinct) < len(ids):
+    if len(set(ids.tolist())) < len(ids):
+        distinct, counts = np.unique(ids, return_counts=True)
         raise SwarmtuneError(f"id {distinct[counts > 1][0]} is repeated; each id is told once.")

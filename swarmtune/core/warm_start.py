@@ -1,17 +1,27 @@
-"""Starting a swarm from guesses and from points that were evaluated earlier."""
+"""Checking where a caller wants the search to start: guesses, earlier results, and a part of the box."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import FLYING, Swarm
 from swarmtune.arrays import Floats
-from swarmtune.core.ledger import Ledger, cost_of
-from swarmtune.core.told import as_values, as_violations
+from swarmtune.core.settings import Settings
+from swarmtune.core.told import as_constraints, as_values
 from swarmtune.errors import SwarmtuneError, located
-from swarmtune.space import Space
+from swarmtune.space import Space, as_box
+from swarmtune.strategies.protocol import Outcome, Start
 from swarmtune.variables import Choice
+
+
+def checked_start(settings: Settings, guesses: Any, evaluated: Any, start_bounds: Any) -> Start:
+    box = settings.box
+    start = Start(box, settings.seed, box if start_bounds is None else _start_box(start_bounds, settings))
+    if guesses is not None:
+        start = start._replace(guesses=list(coordinates_of("guesses", guesses, settings.variables)))
+    if evaluated is not None:
+        start = start._replace(earlier=_earlier_results(evaluated, settings.variables, settings.goal.sign))
+    return start
 
 
 def coordinates_of(name: str, points: Any, space: Space) -> Floats:
@@ -26,8 +36,7 @@ def coordinates_of(name: str, points: Any, space: Space) -> Floats:
     for number, point in enumerate(points):
         with located(f"{name}, point {number}"):
             rows[number] = space.coordinates(point if isinstance(point, Mapping) else _by_name(point, space))
-    low, high = space.box.T
-    return np.clip(np.where(np.isnan(rows), (low + high) / 2, rows), low, high)
+    return space.inside(rows)
 
 
 def _by_name(point: Any, space: Space) -> dict[str, Any]:
@@ -40,26 +49,22 @@ def _by_name(point: Any, space: Space) -> dict[str, Any]:
     return params
 
 
-def place_guesses(swarm: Swarm, guesses: Floats) -> None:
-    if len(guesses) > len(swarm.x):
-        raise SwarmtuneError(f"{len(guesses)} guesses do not fit a swarm of {len(swarm.x)}; raise swarm_size.")
-    swarm.x[: len(guesses)] = swarm.pbest[: len(guesses)] = guesses
-
-
-def place_evaluated(swarm: Swarm, ledger: Ledger, evaluated: Any, space: Space, first_free: int) -> None:
-    """Give the best earlier points to the particles from `first_free` on. They cost no evaluations."""
+def _earlier_results(evaluated: Any, space: Space, sign: float) -> list[tuple[Floats, Outcome]]:
     if not isinstance(evaluated, tuple | list) or len(evaluated) not in (2, 3):
         raise SwarmtuneError("evaluated must be (points, values) or (points, values, violations).")
     points = coordinates_of("evaluated", evaluated[0], space)
-    values = as_values(evaluated[1], len(points))
-    violations = as_violations(evaluated[2] if len(evaluated) == 3 else None, len(points))
-    tally = ledger.tally[0]
-    costs = np.array([cost_of(tally["sign"] * v, g) for v, g in zip(values, violations, strict=True)])
-    ranked = [row for row in np.argsort(costs, kind="stable") if costs[row] < np.inf]
-    for i, row in zip(range(first_free, len(swarm.x)), ranked, strict=False):
-        swarm.x[i] = swarm.pbest[i] = points[row]
-        swarm.cost[i] = swarm.pbest_cost[i] = costs[row]
-        swarm.stage[i] = FLYING
-    if ranked:
-        swarm.best[:], swarm.best_cost[0] = points[ranked[0]], costs[ranked[0]]
-        tally["best_value"], tally["best_violation"] = values[ranked[0]], violations[ranked[0]]
+    values = as_values(evaluated[1], len(points)).tolist()
+    constraints = as_constraints(evaluated[2] if len(evaluated) == 3 else None, len(points)).tolist()
+    return [
+        (point, Outcome(sign * value, tuple(row), is_free=True))
+        for point, value, row in zip(points, values, constraints, strict=True)
+    ]
+
+
+def _start_box(start_bounds: Any, settings: Settings) -> Floats:
+    if settings.space is not None:
+        raise SwarmtuneError("start_bounds needs plain bounds; with a Space, give guesses.")
+    box, start_box = settings.box, as_box(start_bounds)
+    if start_box.shape != box.shape or (start_box < box[:, :1]).any() or (start_box > box[:, 1:]).any():
+        raise SwarmtuneError("start_bounds must give one (low, high) pair per variable, inside the bounds.")
+    return start_box

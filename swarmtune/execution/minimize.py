@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.core.optimizer import Optimizer, load_checkpoint
+from swarmtune.algorithms import AUTO
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+from swarmtune.core.optimizer import Optimizer, load_checkpoint, settings_of
 from swarmtune.core.result import Result
 from swarmtune.errors import SwarmtuneError, one_of
 from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
-from swarmtune.execution.steps import Evaluation, Steps, compiled_steps, inline_steps, pooled_steps
+from swarmtune.execution.steps import Evaluation, Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
 from swarmtune.files import PathLike
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
@@ -29,7 +31,7 @@ def minimize(
     f: Any,
     bounds: Any = None,
     *,
-    algo: str = "clpso",
+    algo: str = UNNAMED,
     budget: int,
     seed: int | None = None,
     vectorized: bool = False,
@@ -46,6 +48,7 @@ def minimize(
 
     f: takes a vector, or a dict if `bounds` is a Space, and gives a number. With `vectorized` it takes all the
         rows (or a list of dicts) at once. Built-in problems, Numba functions and C functions run compiled.
+    algo: a swarm's name, or "auto", which is the one for an expensive `f`.
     constraints: takes what `f` takes and gives one or more numbers that must not exceed 0.
     workers: a number of processes (-1 for all cores) or a concurrent.futures executor. A compiled run stays in
         this process, where pclpso spreads its swarms over that many threads.
@@ -53,7 +56,8 @@ def minimize(
         "fail" counts it as a failed evaluation.
     callback: gets the result so far after each group of results; returning True stops the run.
     checkpoint: a file that is kept up to date, and that the same call resumes from.
-    Other keywords go to `Optimizer`: direction, asynchronous, guesses, target, ... and the algorithm's parameters.
+    Other keywords go to `Optimizer`: direction, unique, noisy, guesses, target, ... and the algorithm's parameters.
+    For auto, `parallel` is the number of workers unless given.
     """
     if not (callable(f) or is_compiled(f)):
         raise SwarmtuneError(f"f must be a function or a problem from swarmtune.problem, got {f!r:.80}.")
@@ -64,6 +68,7 @@ def minimize(
         options.setdefault("start_bounds", getattr(f, "start_bounds", None))
     tolerant = one_of("on_error", on_error, ("raise", "fail")) == "fail"
     opt = _new_or_resumed(checkpoint, algo, bounds, budget=budget, seed=seed, **options)
+    advise_on_budget(algo, opt.budget, opt.dim)
     if isinstance(f, Problem) and f.dim != opt.dim:
         raise SwarmtuneError(f"{f.name} has {f.dim} variables, but the bounds have {opt.dim}.")
     if opt.space is not None and (isinstance(f, Problem) or is_c_function(f)):
@@ -72,6 +77,7 @@ def minimize(
         is_local = executor is None and not hasattr(workers, "submit")
         if (
             is_compiled(f)
+            and can_run_compiled(opt)
             and (isinstance(f, Problem) or not vectorized)
             and constraints is None
             and opt.space is None
@@ -81,6 +87,8 @@ def minimize(
         else:
             evaluation = Evaluation(python_callable(f, opt.dim), constraints, vectorized, tolerant)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
+            if opt.algorithm == AUTO and opt.parallel is None:
+                opt.parallel = pool.count_workers()
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))
         return _follow(opt, steps, callback, progress, checkpoint)
@@ -91,8 +99,9 @@ def _new_or_resumed(checkpoint: PathLike | None, algo: str, bounds: Any, **optio
     if checkpoint is None or not Path(checkpoint).exists():
         return opt
     resumed = load_checkpoint(checkpoint)
-    wanted = opt._settings() | ({"seed": resumed.seed} if options["seed"] is None else {})
-    refuse_changes(checkpoint, resumed._settings(), wanted)
+    wanted = settings_of(opt).describe() | ({"seed": resumed.seed} if options["seed"] is None else {})
+    refuse_changes(checkpoint, settings_of(resumed).describe(), wanted)
+    resumed.parallel = opt.parallel  # the workers may have changed
     return resumed
 
 

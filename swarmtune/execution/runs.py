@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms import find_algorithm
-from swarmtune.core.optimizer import Optimizer
-from swarmtune.execution.steps import Evaluation, compiled_steps, inline_steps
-from swarmtune.problems.native import is_compiled
+from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.core.optimizer import Optimizer, books_of
+from swarmtune.execution.steps import Evaluation, can_run_compiled, compiled_steps, inline_steps
+from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
+from swarmtune.strategies.tally import cost_of
 
 
 def _runs_compiled(problem: AnyProblem) -> bool:
@@ -25,7 +26,8 @@ def are_compiled(selection: Selection) -> bool:
 
 def protocol_params(algo: str, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
     """The parameters with the suite's swarm size unless they have their own, checked for every problem."""
-    complete = ({} if selection.swarm_size is None else {"swarm_size": selection.swarm_size}) | dict(params)
+    is_a_swarm = find_algorithm(algo).name != AUTO
+    complete = ({"swarm_size": selection.swarm_size} if selection.swarm_size and is_a_swarm else {}) | dict(params)
     for dim in {problem.dim for problem in selection.everything}:
         checked = find_algorithm(algo).params.resolve(complete, dim=dim, budget=selection.budget)
     return {name: getattr(checked, name) for name in complete}
@@ -49,14 +51,21 @@ def run_algorithm(
     """The finished optimizer. With a threshold it notes when the error first fell to it, and runs on."""
     opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, start_bounds=problem.start_bounds, **params)
     if threshold is not None and problem.optimum is not None:
-        opt._watch_for(problem.optimum + threshold)
+        books_of(opt).record.tally["target_cost"] = cost_of(problem.optimum + threshold, 0.0)
     f = problem if isinstance(problem, Problem) else problem.function
-    if _runs_compiled(problem):
+    if _runs_compiled(problem) and can_run_compiled(opt):
         steps = compiled_steps(opt, f)
     else:
-        steps = inline_steps(opt, Evaluation(f, vectorized=getattr(problem, "vectorized", False)))
+        steps = inline_steps(
+            opt, Evaluation(python_callable(f, opt.dim), vectorized=getattr(problem, "vectorized", False))
+        )
     collections.deque(steps, maxlen=0)
     return opt
+
+
+def best_value(opt: Optimizer) -> float:
+    """`result.fun` of a finished run, for callers that do millions of short ones."""
+    return float(books_of(opt).record.tally[0]["best_value"] if can_run_compiled(opt) else opt.result.fun)
 
 
 def error_of(value: Any, problem: AnyProblem) -> Any:

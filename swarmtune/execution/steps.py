@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from swarmtune.arrays import Floats
 from swarmtune.core.batch import Batch
-from swarmtune.core.optimizer import Optimizer
+from swarmtune.core.optimizer import Optimizer, books_of
+from swarmtune.core.told import as_constraints
 from swarmtune.execution.pool import Pool
 from swarmtune.problems.native import compiled_objective, raise_caught_exception
 from swarmtune.problems.problem import Problem
+from swarmtune.strategies.swarm.compiled import CompiledSwarm
 
 Steps = Generator[None, None, None]
 
@@ -24,14 +27,20 @@ _FIRST_STRETCH_WORK = 2_000_000  # evaluations times variables
 _SECONDS_UNTOLD = 0.1
 
 
+def can_run_compiled(opt: Optimizer) -> bool:
+    return isinstance(books_of(opt), CompiledSwarm)
+
+
 def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1, tolerant: bool = False) -> Steps:
     """Run in the compiled loop, coming back every `pause` evaluations. Threads never change the result."""
+    swarm = books_of(opt)
+    assert isinstance(swarm, CompiledSwarm)
     # Noise is drawn in the order of the evaluations, which only one thread keeps.
-    if threads > 1 and opt._can_use_threads and not getattr(f, "is_noisy", False):
+    if threads > 1 and swarm.can_use_threads and not getattr(f, "is_noisy", False):
         objectives = [compiled_objective(f, opt.dim) for _ in range(threads)]
         with ThreadPoolExecutor(threads) as executor:
             while not opt.done:
-                opt._run_on_threads(objectives, executor)
+                swarm.run_on_threads(objectives, executor)
                 for objective in [] if tolerant else objectives:
                     raise_caught_exception(f, objective)
                 yield
@@ -40,7 +49,7 @@ def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: in
     stretch = _FIRST_STRETCH_WORK // opt.dim + 1 if isinstance(f, Problem) else 1
     while not opt.done:
         started = time.monotonic()
-        opt._run_compiled(objective, pause or stretch)
+        swarm.run(objective, pause or stretch)
         stretch = max(1, int(stretch * min(100.0, _SECONDS_PER_STRETCH / (time.monotonic() - started + 1e-6))))
         if not tolerant:
             raise_caught_exception(f, objective)
@@ -49,7 +58,7 @@ def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: in
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Gives (value, violation) of one point, or the arrays of both for a batch if it is vectorized."""
+    """Gives (value, constraints) of one point, or the arrays of both for a batch if it is vectorized."""
 
     f: Callable[[Any], Any]
     constraints: Callable[[Any], Any] | None = None
@@ -64,12 +73,23 @@ class Evaluation:
         except Exception:
             if not self.tolerant:
                 raise
-            return (np.full(len(argument), math.nan), None) if self.vectorized else (math.nan, 0.0)
+            return (np.full(len(argument), math.nan), None) if self.vectorized else (math.nan, None)
         if self.vectorized:
             return value, violation
         if isinstance(value, np.ndarray) and value.size == 1:
             value = value.item()
-        return value, 0.0 if violation is None else float(np.maximum(violation, 0.0).sum())
+        return value, None if violation is None else np.ravel(violation)
+
+
+def _table(constraints: list[Any]) -> Floats | None:
+    """A row per point. One that failed, or has fewer constraints than another, is filled up with 0."""
+    given = {row: numbers for row, numbers in enumerate(constraints) if numbers is not None}
+    if not given:
+        return None
+    table = np.zeros((len(constraints), max(map(len, given.values()))))
+    for row, numbers in given.items():
+        table[row, : len(numbers)] = as_constraints(numbers, 1)[0]
+    return table
 
 
 def _arguments(opt: Optimizer, batch: Batch) -> Any:
@@ -80,6 +100,8 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
     left_over: Batch | None = opt.pending
     while not opt.done:
         batch, left_over = left_over or opt.ask(), None
+        if not batch:  # it has only now found that there is no point left
+            continue
         if evaluation.vectorized:
             opt.tell(batch.ids, *evaluation(_arguments(opt, batch)))
         else:
@@ -94,7 +116,7 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
                         left_over = Batch(batch.ids[len(values) :], batch.x[len(values) :], opt.space)
                         break
             finally:
-                opt.tell(batch.ids[: len(values)], values, violations if any(violations) else None)
+                opt.tell(batch.ids[: len(values)], values, _table(violations))
         yield
 
 

@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 from swarmtune.comparison.comparison import Comparison
 from swarmtune.files import PathLike, write_atomically
 from swarmtune.markup import element, table
+from swarmtune.models.blas import one_blas_thread
 from swarmtune.reporting import model_plots, race_plots, run_plots
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
 from swarmtune.store import REPORT
-from swarmtune.tuning.model import one_blas_thread
 from swarmtune.tuning.study import Study
 from swarmtune.tuning.verdict import usage_line
 

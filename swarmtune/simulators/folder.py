@@ -8,8 +8,9 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
+from swarmtune.algorithms import AUTO
 from swarmtune.core.batch import Batch, params_by_id
-from swarmtune.core.optimizer import Optimizer
+from swarmtune.core.optimizer import Optimizer, from_bytes, settings_of, to_bytes
 from swarmtune.errors import SwarmtuneError
 from swarmtune.files import PathLike
 from swarmtune.reading.results import Told
@@ -31,11 +32,11 @@ _SAME = 1e-14
 
 def stored_optimizer(store: Store) -> Optimizer:
     found = store.rows("SELECT checkpoint FROM state")
-    return Optimizer._from_bytes(found[0][0] if found else b"", f"the optimizer in {store.folder}/{DATABASE}")
+    return from_bytes(found[0][0] if found else b"", f"the optimizer in {store.folder}/{DATABASE}")
 
 
 class OptimizerFolder:
-    """The state is one checkpoint of fixed size, so a call costs the same however many results there are."""
+    """The state is one checkpoint of bounded size, so a call costs no more as the results pile up."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -53,9 +54,13 @@ class OptimizerFolder:
                 raise SwarmtuneError(f"a variable cannot be named {name!r}: the tables of results use that column.")
         opt = Optimizer(algo, space, **options)
         starts = json.dumps([options.get("guesses"), options.get("evaluated")])
-        settings = opt._settings() | {"start": hashlib.sha256(starts.encode()).hexdigest()[:12]}
+        settings = settings_of(opt).describe() | {"start": hashlib.sha256(starts.encode()).hexdigest()[:12]}
         settings["space"] = settings.pop("bounds")
-        return cls(Store.start(folder, LAYOUT, settings, {"state": (0, 0, opt._to_bytes())}, command=command))
+        started = cls(Store.start(folder, LAYOUT, settings, {"state": (0, 0, to_bytes(opt))}, command=command))
+        if opt.parallel is not None:
+            with started._optimizer(write=True) as stored:
+                stored.parallel = opt.parallel
+        return started
 
     def __enter__(self) -> Self:
         return self
@@ -69,11 +74,11 @@ class OptimizerFolder:
         with self.store.transaction(write=write):
             revision = self.store.rows("SELECT coalesce(max(revision), 0) FROM state")[0][0]
             opt = cached[1] if cached is not None and cached[0] == revision else stored_optimizer(self.store)
-            changes = self.store.changes
+            before = self.store.changes, opt.parallel
             yield opt
-            if self.store.changes > changes:
+            if (self.store.changes, opt.parallel) != before:
                 revision += 1
-                self.store.rows("UPDATE state SET revision = ?, checkpoint = ?", revision, opt._to_bytes())
+                self.store.rows("UPDATE state SET revision = ?, checkpoint = ?", revision, to_bytes(opt))
         self._cached = revision, opt
 
     def peek(self) -> Optimizer:
@@ -81,8 +86,11 @@ class OptimizerFolder:
         with self._optimizer(write=False) as opt:
             return opt
 
-    def ask(self, n: int | None = None) -> Batch:
+    def ask(self, n: int | None = None, parallel: int | None = None) -> Batch:
+        """`parallel` tells auto how many points may be under way from now on."""
         with self._optimizer(write=True) as opt:
+            if parallel is not None and opt.algorithm == AUTO:
+                opt.parallel = parallel
             batch = opt.ask(n)
             rows = [(id_, json.dumps(params), time.time()) for id_, params in params_by_id(batch)]
             self.store.each("INSERT INTO evaluations (id, params, status, asked_at) VALUES (?, ?, 'pending', ?)", rows)

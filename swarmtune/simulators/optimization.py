@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from swarmtune import markup
 from swarmtune.core.batch import params_by_id
 from swarmtune.core.optimizer import Optimizer
+from swarmtune.core.result import account_text
 from swarmtune.simulators.folder import OWN_COLUMNS, stored_optimizer
 from swarmtune.space import shown
 from swarmtune.spreadsheet import csv_text
@@ -33,6 +34,8 @@ def status_of(opt: Optimizer) -> dict[str, Any]:
         "best_value": None if result.params is None else result.fun,
         "best": result.params,
         "feasible": result.feasible,
+        **{key: result[key] for key in ("spent", "found_by", "confirmations")},
+        "standard_error": None if math.isnan(result.standard_error) else result.standard_error,
     }
 
 
@@ -98,4 +101,8 @@ def status_text(status: dict[str, Any]) -> str:
     if status["best"] is not None:
         point = shown(status["best"])
         lines.append(f"Best value {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}")
+    if status["standard_error"] is not None:
+        lines.append(f"Its standard error is {status['standard_error']:.2g}.")
+    if len(status["spent"]) > 1:
+        lines.append(account_text(status))
     return "\n".join(lines)

@@ -61,9 +61,10 @@ def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> No
     held: list[Told] = []
     try:
         while True:
-            free = pool.count_workers() - len(running)
+            workers = pool.count_workers()
+            free = workers - len(running)
             if free > len(waiting):
-                waiting += params_by_id(folder.ask(free - len(waiting)))
+                waiting += params_by_id(folder.ask(free - len(waiting), workers + len(held)))
             running |= {pool.submit(*waiting.popleft()) for _ in range(min(free, len(waiting)))}
             if not running:
                 break

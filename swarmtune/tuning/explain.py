@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from swarmtune.models.blas import one_blas_thread
 from swarmtune.space import Params, Space
-from swarmtune.tuning.model import Evidence, Surrogate, one_blas_thread
+from swarmtune.tuning.model import Evidence, Surrogate
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000

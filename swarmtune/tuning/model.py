@@ -1,12 +1,9 @@
 """The surrogate: a Gaussian process over a space of parameters, fitted to the candidates' runs."""
 
-import contextlib
-import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import threadpoolctl
 from scipy import sparse
 
 from swarmtune.arrays import Floats
@@ -24,16 +21,6 @@ _LEAST_DISTANCE = 0.05  # between finalists, in the unit cube
 class Evidence(NamedTuple):
     params: Params
     runs: Sequence[Sequence[float]]  # (instance, round, cost) each
-
-
-@functools.cache
-def _controller() -> Any:
-    return threadpoolctl.ThreadpoolController()
-
-
-def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    """At these sizes more threads gain nothing, take cores from the runs, and make results depend on their number."""
-    return _controller().limit(limits=1, user_api="blas")  # type: ignore[no-any-return]
 
 
 def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, sparse.csr_array]:

@@ -11,8 +11,9 @@ from scipy.stats import qmc
 from swarmtune.arrays import Floats, settled_seed
 from swarmtune.distributions import to_distribution, to_variable
 from swarmtune.errors import one_of
+from swarmtune.models.blas import one_blas_thread
 from swarmtune.space import Params, Space, as_space
-from swarmtune.tuning.model import Evidence, Surrogate, UnitCube, one_blas_thread
+from swarmtune.tuning.model import Evidence, Surrogate, UnitCube
 from swarmtune.tuning.scores import SCORES
 
 RUNS_ATTRIBUTE = "runs"

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from swarmtune.errors import SwarmtuneError
+from swarmtune.models.blas import one_blas_thread
 from swarmtune.tuning import grid
-from swarmtune.tuning.model import Evidence, Surrogate, mean_scores, one_blas_thread
+from swarmtune.tuning.model import Evidence, Surrogate, mean_scores
 from swarmtune.tuning.proposals import Proposer
 from swarmtune.tuning.races import Race, Stage, Track
 from swarmtune.tuning.scores import pooled_scores

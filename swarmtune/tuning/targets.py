@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from swarmtune.algorithms import find_algorithm
+from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.algorithms.base import SwarmParams
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
+from swarmtune.execution.runs import are_compiled, best_value, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
 from swarmtune.space import Params, Space, as_space
@@ -41,7 +41,7 @@ class _AlgorithmRun:
         params = plain_params(params)
         algo = params.pop("algo", self.algo)
         opt = run_algorithm(algo, params, instance_of(problem, seed, self.shift), self.budget, seed)
-        return float(error_of(opt._best_value, problem))
+        return float(error_of(best_value(opt), problem))
 
 
 class _AlgorithmSpace(Space):
@@ -134,5 +134,5 @@ def algorithm_target(
         _AlgorithmRun(algos[0], selection.budget, shift),
         _AlgorithmSpace(variables, algos[0], selection),
         options,
-        releases_gil=are_compiled(selection),
+        releases_gil=are_compiled(selection) and AUTO not in algos,
     )

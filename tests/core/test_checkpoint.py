@@ -10,7 +10,7 @@ from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.algorithms import find_algorithm
-from swarmtune.core.driver import driver_for
+from swarmtune.strategies.swarm.driver import driver_for
 from tests.helpers import bowl, drive
 
 
@@ -99,7 +99,7 @@ def test_ctrl_c_inside_a_tell_loses_nothing(tmp_path, monkeypatch, asynchronous,
     )
     batch = opt.ask()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("swarmtune.core.optimizer.driver_for", lambda algorithm: interrupted)
+        patch.setattr("swarmtune.strategies.swarm.compiled.driver_for", lambda algorithm: interrupted)
         opt.tell(batch.ids, bowl(batch.x))
     opt.save(tmp_path / "run.npz")
     rest = drive(unbroken)[len(batch) :]

@@ -13,6 +13,7 @@ from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.algorithms import find_algorithm
+from swarmtune.core.optimizer import books_of
 from tests.helpers import ROOT, bowl, drive
 
 BOX = [(-5.0, 5.0)] * 4
@@ -24,12 +25,18 @@ def algo(request):
 
 
 def make(algo, bounds=BOX, budget=600, seed=1, **options):
-    small = {"swarms": 3} if algo == "pclpso" else {}
-    return st.optimizer(algo, bounds, budget=budget, seed=seed, **small | options)
+    """auto works in rounds here, as a swarm does; tests/strategies has its other modes."""
+    own = {"pclpso": {"swarms": 3}, "auto": {"parallel": 10, "asynchronous": False, "unique": False}}.get(algo, {})
+    return st.optimizer(algo, bounds, budget=budget, seed=seed, **own | options)
+
+
+def enough(algo, budget):
+    """auto has to meet the same demands with a tenth of a swarm's budget."""
+    return budget // 10 if algo == "auto" else budget
 
 
 def test_it_finds_the_bottom_of_a_bowl(algo):
-    opt = make(algo, budget=10_000)
+    opt = make(algo, budget=enough(algo, 10_000))
     asked = drive(opt)
     assert opt.result.fun == bowl(asked).min() == bowl(opt.result.x) < 1e-3
     assert opt.result.success
@@ -40,9 +47,9 @@ def test_ask_tell_and_the_compiled_loop_agree(algo, noise):
     def problem():
         return st.problem("rastrigin", 11, shift=True, rotate=True, noise=noise, seed=3)
 
-    opt = st.optimizer(algo, problem().bounds, budget=3000, seed=7)
+    opt = st.optimizer(algo, problem().bounds, budget=enough(algo, 3000), seed=7)
     drive(opt, problem())
-    compiled = st.minimize(problem(), algo=algo, budget=3000, seed=7)
+    compiled = st.minimize(problem(), algo=algo, budget=enough(algo, 3000), seed=7)
     assert compiled.fun == opt.result.fun
     assert np.array_equal(compiled.x, opt.result.x)
     assert np.array_equal(compiled.history, opt.result.history)
@@ -62,11 +69,12 @@ def test_a_first_generation_of_failures(algo, bad):
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_failures_never_win_and_poison_nothing(algo, direction, sign):
     failures = [None, np.nan, np.inf, -np.inf]
-    opt = make(algo, budget=6000, direction=direction)
+    opt = make(algo, budget=enough(algo, 6000), direction=direction)
     asked = drive(opt, lambda x: [failures[k % 4] if p[0] > 1 else sign * bowl(p) for k, p in enumerate(x)])
     assert opt.result.nfail == (asked[:, 0] > 1).sum() > 0
     assert 0 <= sign * opt.result.fun < 0.05
-    assert not any(np.isnan(array).any() for name, array in opt._arrays().items() if name.startswith("state"))
+    state = books_of(opt).state()
+    assert not any(np.isnan(array).any() for name, array in state.items() if name.startswith("state"))
 
 
 def test_divergent_parameters_stay_in_the_box_and_spend_the_budget(algo):
@@ -95,7 +103,7 @@ def test_a_variable_with_equal_bounds_is_a_constant(algo):
 
 
 def test_one_variable(algo):
-    opt = make(algo, [(-5, 5)], 1500)
+    opt = make(algo, [(-5, 5)], enough(algo, 1500))
     drive(opt)
     assert opt.result.x == pytest.approx([0.3], abs=0.02)
 
@@ -110,8 +118,10 @@ def test_bad_bounds_name_the_variable(algo, bounds, words):
 
 
 def test_integers_are_whole_and_their_ends_as_likely(algo):
-    space = {f"n{d}": st.Int(1, 4) for d in range(400)}
-    counts = collections.Counter(value for params in make(algo, space).ask().params for value in params.values())
+    opt = make(algo, {f"n{d}": st.Int(1, 4) for d in range(400)})
+    if algo == "auto":  # it draws at random only once its opening has shown no difference between points
+        drive(opt, lambda x: np.zeros(len(x)), rounds=41)
+    counts = collections.Counter(value for params in opt.ask().params for value in params.values())
     assert sorted(counts) == [1, 2, 3, 4] and all(type(value) is int for value in counts)
     assert max(counts.values()) < 1.2 * min(counts.values())
     assert set(drive(make(algo, {"n": st.Int(1, 4), "r": st.Float(0, 1)}))[:, 0]) == {1, 2, 3, 4}
@@ -119,7 +129,7 @@ def test_integers_are_whole_and_their_ends_as_likely(algo):
 
 @pytest.mark.parametrize(("scale", "violation_scale"), [(1, 1), (1e306, 1e-300), (1e-300, 1e300)])
 def test_feasible_beats_infeasible_at_any_scale(algo, scale, violation_scale):
-    opt = make(algo, budget=5000)
+    opt = make(algo, budget=enough(algo, 5000))
     while not opt.done:
         batch = opt.ask()
         opt.tell(batch.ids, scale * bowl(batch.x), violation_scale * (2 - batch.x[:, 0]))
@@ -175,7 +185,7 @@ def test_seeds_are_independent_of_each_other_and_of_numpy(algo):
         asked.append(drive(first, rounds=1))
         drive(second, rounds=1)
     assert np.array_equal(np.vstack(asked), drive(make(algo, seed=0)))
-    assert first.result.fun != second.result.fun
+    assert not np.array_equal(first.result.history, second.result.history)
     np.testing.assert_equal(np.random.get_bit_generator().state, before)
 
 
@@ -229,8 +239,8 @@ def test_a_warm_start_uses_guesses_and_earlier_results(algo, count):
     earlier = 0.3 + np.random.default_rng(0).uniform(-0.01, 0.01, (count, 4))
     opt = make(algo, guesses=[[1, 2, 3, 4]], evaluated=(earlier, bowl(earlier)))
     assert (opt.result.fun, opt.result.nfev) == (bowl(earlier).min(), 0)
-    assert np.array_equal(opt._swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
-    assert not np.isin(copy.deepcopy(opt).ask().x, earlier).any()  # they are not evaluated again
+    assert algo == "auto" or np.array_equal(books_of(opt).swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
+    assert not np.isin(copy.deepcopy(opt).ask().x, earlier).all(axis=1).any()  # they are not evaluated again
     asked = drive(opt)
     assert asked[0].tolist() == [1, 2, 3, 4] and len(asked) == 600
     assert len(drive(make(algo, evaluated=(earlier, bowl(earlier))))) == 600
@@ -258,13 +268,15 @@ def test_stops_are_opt_in_and_give_their_reason(algo):
 
 
 def test_every_tuned_parameter_changes_the_trajectory(algo):
-    problem = st.problem("rastrigin", 8)
+    problem = st.problem("rastrigin", 8, shift=algo == "auto")
     own = st.optimizer(algo, problem.bounds, budget=6000).parameters
-    usual = st.minimize(problem, algo=algo, budget=6000, seed=1)
+    usual = st.minimize(problem, algo=algo, budget=enough(algo, 6000), seed=1)
     ranges = find_algorithm(algo).params(**own).tuning_ranges(8, 6000)
     assert ranges
     for name, variable in ranges.items():
-        changed = st.minimize(problem, algo=algo, budget=6000, seed=1, **{name: variable.value(variable.low)})
+        changed = st.minimize(
+            problem, algo=algo, budget=enough(algo, 6000), seed=1, **{name: variable.value(variable.low)}
+        )
         assert not np.array_equal(changed.history, usual.history), name
 
 
@@ -282,7 +294,8 @@ def test_asynchronous_mode_moves_on_past_a_slow_point_or_is_refused(algo):
         with pytest.raises(ValueError, match="no asynchronous mode"):
             make(algo, asynchronous=True)
         return
-    opt = make(algo, budget=8000, asynchronous=True, **({"restart": "random", "nit": 60} if algo == "pclpso" else {}))
+    budget = enough(algo, 8000)
+    opt = make(algo, budget=budget, asynchronous=True, **({"restart": "random", "nit": 60} if algo == "pclpso" else {}))
     slow, generator, out = opt.ask(1), np.random.default_rng(0), []
     while True:
         batch = opt.ask()
@@ -293,19 +306,21 @@ def test_asynchronous_mode_moves_on_past_a_slow_point_or_is_refused(algo):
         id_, x = out.pop(generator.integers(len(out)))
         assert (np.abs(x) <= 5).all()
         opt.tell(id_, bowl(x))
-    assert opt.result.nfev == 7999 and not opt.done
+    assert opt.result.nfev == budget - 1 and not opt.done
     assert np.array_equal(opt.pending.x, slow.x)
     opt.tell(slow.ids, bowl(slow.x))
     assert opt.done and opt.result.fun < 1e-2
 
 
 def test_it_has_a_class_and_can_be_copied(algo):
-    opt = getattr(st, algo.upper().replace("-", ""))(BOX, budget=900, seed=1)
+    opt = getattr(st, algo.upper().replace("-", ""))(BOX, budget=enough(algo, 900), seed=1)
     drive(opt, rounds=2)
     assert np.array_equal(drive(copy.deepcopy(opt)), drive(opt))
 
 
 def test_it_tunes_with_no_further_settings(algo):
-    study = st.tune(algo, runs=60, budget=600, seed=1, validation_runs=2, workers=1, method="random")
+    study = st.tune(
+        algo, runs=60, budget=30 if algo == "auto" else 600, seed=1, validation_runs=2, workers=1, method="random"
+    )
     assert study.finished and 40 <= len(study.runs) <= 60 and study.runs["cost"].notna().all()
     assert {"alpso2": "q", "pclpso": "nit"}.get(algo, "swarm_size") in study.best

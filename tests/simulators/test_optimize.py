@@ -93,8 +93,10 @@ def test_tuning_a_program(cli):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed (Debian: ngspice)")
-def test_a_short_sizing_of_the_filter_with_ngspice(tmp_path):
-    by_command, by_loop = circuit.by_command(tmp_path, 150), circuit.by_loop(150)
+@pytest.mark.parametrize("algo", ["pso", "auto"])
+def test_a_short_sizing_of_the_filter_with_ngspice(tmp_path, algo):
+    by_command = circuit.by_command(tmp_path, "--algo", algo, "--budget", 150).result
+    by_loop = st.minimize(circuit.simulate, st.read_space(circuit.SPACE), algo=algo, budget=150, seed=1)
     assert (by_command.fun, by_command.params) == (by_loop.fun, by_loop.params)
     assert by_loop.fun < by_loop.history[9, 1] / 2
     assert by_loop.fun == pytest.approx(circuit.deviation_by_formula(by_loop.params), abs=0.02)

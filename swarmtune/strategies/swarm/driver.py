@@ -14,7 +14,8 @@ from swarmtune.algorithms.swarm import FLYING, PLACED, PLACED_AND_OUT, remember,
 from swarmtune.compiled.calls import call_objective
 from swarmtune.compiled.jit import entry_point, once
 from swarmtune.compiled.vectors import copy
-from swarmtune.core.ledger import Ledger, empty_ledger, enqueue, has_stopped, record
+from swarmtune.strategies.swarm.ledger import Ledger, empty_ledger, enqueue, record_of
+from swarmtune.strategies.tally import Goal, has_stopped, record
 
 STOPPED = -1
 
@@ -28,7 +29,7 @@ def example_arguments(algorithm: Algorithm) -> tuple[Any, Ledger]:
     box = np.array([[0.0, 1.0]] * 2)
     params = algorithm.params.resolve({}, dim=len(box), budget=1000)
     swarm = scatter(params, box, box, 0, False)
-    return algorithm.start(params, swarm, 1000), empty_ledger(swarm, 1000, 1.0, None, None)
+    return algorithm.start(params, swarm, 1000), empty_ledger(swarm, Goal(1000))
 
 
 @once
@@ -52,7 +53,7 @@ def driver_for(algorithm: Algorithm) -> Driver:
                     kept += 1
                     continue
                 ledger.busy[i] = False
-                cost = record(ledger, swarm, ledger.points[row], ledger.values[row], ledger.violations[row])
+                cost = record(record_of(ledger, swarm), ledger.points[row], ledger.values[row], ledger.violations[row])
                 if swarm.stage[i] == FLYING:
                     absorb(state, i, cost)
                 elif swarm.stage[i] == PLACED_AND_OUT:
@@ -60,7 +61,7 @@ def driver_for(algorithm: Algorithm) -> Driver:
                     swarm.stage[i] = FLYING
                 # Otherwise the particle was restarted while this point was out, and has no use for the result.
             tally["queued"] = kept
-            if has_stopped(ledger, swarm):
+            if has_stopped(record_of(ledger, swarm)):
                 return STOPPED
 
             # Particles outside the box put nothing out, so a turn may have to be repeated.

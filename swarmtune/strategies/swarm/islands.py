@@ -16,9 +16,10 @@ from swarmtune.arrays import Bools, Floats
 from swarmtune.compiled.calls import value_at
 from swarmtune.compiled.jit import entry_point, once
 from swarmtune.compiled.vectors import copy
-from swarmtune.core.driver import example_arguments
-from swarmtune.core.ledger import Ledger, cost_of, enqueue, record
 from swarmtune.problems.objective import CompiledObjective
+from swarmtune.strategies.swarm.driver import example_arguments
+from swarmtune.strategies.swarm.ledger import Ledger, enqueue, record_of
+from swarmtune.strategies.tally import cost_of, record
 
 _MOST_VALUES_NOTED = 500_000
 
@@ -48,7 +49,7 @@ def _kernels(algorithm: Algorithm) -> tuple[Callable[..., None], Callable[..., N
                 for j in range(size):
                     if evaluated[island, t, j]:
                         # Only the last best point matters, and that one is still its particle's pbest.
-                        record(ledger, swarm, swarm.pbest[island * size + j], values[island, t, j], 0.0)
+                        record(record_of(ledger, swarm), swarm.pbest[island * size + j], values[island, t, j], 0.0)
         tally = ledger.tally[0]
         tally["issued"], tally["queued"] = tally["recorded"], 0
         for i in range(islands * size):

@@ -1,0 +1,24 @@
+"""The algorithm that runs when none is named."""
+
+import logging
+
+from swarmtune.algorithms import AUTO
+from swarmtune.errors import is_number
+
+# With fewer evaluations than this per variable, the default swarm does little better than random search.
+_FEWEST_PER_VARIABLE = 300
+
+
+class _Unnamed(str):
+    """Reads as the name that it is, and tells a caller who chose nothing from one who chose the same."""
+
+
+UNNAMED = _Unnamed("clpso")
+
+
+def advise_on_budget(algo: str, budget: int, dim: int, how: str = f'algo="{AUTO}"') -> None:
+    if isinstance(algo, _Unnamed) and is_number(budget) and budget < _FEWEST_PER_VARIABLE * dim:
+        logging.getLogger("swarmtune").warning(
+            "%s evaluations are too few for the default swarm, %s, in %d variable%s: %s does far better with so few.",
+            *(f"{budget:,}", algo, dim, "s" * (dim > 1), how),
+        )

@@ -1,0 +1,1 @@
+"""Models of an objective, fitted to results. They know nothing of searches."""

@@ -1,0 +1,160 @@
+"""`noisy=True`: a search, then a race among its best points, then fresh evaluations of the winner.
+
+The luckiest of many noisy values is too good, and so is the mean that won the race. Only the fresh ones are reported.
+"""
+
+import math
+import statistics
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
+from swarmtune.arrays import Floats
+from swarmtune.space import Space
+from swarmtune.strategies.protocol import EARLIER, Outcome, Proposal, Saved, Start, Strategy
+from swarmtune.strategies.tally import cost_of
+
+_PART = "confirmation"
+_SHARE, _FEWEST, _MOST = 0.1, 3, 1000  # of the budget, and in evaluations
+_FRESH_SHARE = 0.4  # of those
+_MOST_FINALISTS = 16
+_CLEAR = 1.5  # standard errors
+
+
+class Confirmed(NamedTuple):
+    point: Floats
+    part: str
+    mean: float
+    standard_error: float  # NaN from a single evaluation
+    violation: float
+    evaluations: int
+
+
+def reserved(budget: int) -> int:
+    """The evaluations that the search must leave for confirming."""
+    return min(budget // 2, _MOST, max(_FEWEST, round(_SHARE * budget)))
+
+
+def _standing(results: list[list[float]]) -> tuple[float, float]:
+    """The share of failures, and the cost of the others' mean."""
+    worked = np.array([result for result in results if cost_of(*result) < math.inf])
+    if len(worked) == 0:
+        return 1.0, math.inf
+    return 1 - len(worked) / len(results), cost_of(*(worked / len(worked)).sum(axis=0))
+
+
+class Confirming(Saved):
+    """`favourite` gives the point that the search believes in, by a model that averages the noise out."""
+
+    saved = ("inner", "_search_left", "_searching", "_luckiest", "_finalists", "_stage", "_queue", "_out", "_race_left")
+
+    def __init__(
+        self,
+        inner: Strategy,
+        space: Space,
+        start: Start,
+        budget: int,
+        favourite: Callable[[], Proposal | None] | None = None,
+    ) -> None:
+        self.inner, self._space, self._favourite = inner, space, favourite
+        self._search_left = budget - reserved(budget)
+        self._fresh_count = math.ceil(_FRESH_SHARE * reserved(budget))
+        self._race_left = reserved(budget) - self._fresh_count
+        self._stage = "search"  # then "race", and "fresh"
+        self._searching: dict[str, str] = {}  # by ticket, the part that proposed each point that is out
+        self._luckiest: list[dict] = []
+        self._finalists: list[dict] = []  # each has a point, a part, and results as (value, violation)
+        self._queue: list[int] = []  # finalists to evaluate in this round
+        self._out: dict[str, int] = {}  # and those under way, by ticket
+        for point, outcome in start.earlier:
+            self._note(point, EARLIER, outcome)
+
+    def end_search(self) -> None:
+        self._search_left = 0
+
+    def propose(self, ticket: int) -> Proposal | None:
+        if self._search_left:
+            proposal = self.inner.propose(ticket)
+            if proposal is not None:
+                self._search_left -= 1
+                self._searching[str(ticket)] = proposal.part
+            if proposal is not None or self._searching:
+                return proposal
+            self.end_search()  # a finite space has been exhausted
+        if not (self._searching or self._queue or self._out or self._stage == "fresh"):
+            self._next_round()
+        if not self._queue:
+            return None
+        self._out[str(ticket)] = finalist = self._queue.pop()
+        return Proposal(np.array(self._finalists[finalist]["point"]), _PART)
+
+    def _next_round(self) -> None:
+        """Successive halving: each round has an equal share of the race's evaluations, and drops the worse half."""
+        if self._stage == "search":
+            self._stage, self._finalists = "race", self._entrants()
+        else:
+            self._finalists.sort(key=self._rank)
+            del self._finalists[math.ceil(len(self._finalists) / 2) :]
+        count = len(self._finalists)
+        if count > 1:
+            self._queue = list(range(count)) * (self._race_left // (count * math.ceil(math.log2(count))))
+            self._race_left -= len(self._queue)
+        else:
+            self._stage, self._queue = "fresh", [0] * (count * (self._fresh_count + self._race_left))
+            for winner in self._finalists:
+                winner["results"] = []
+
+    def _rank(self, finalist: dict) -> tuple[float, float]:
+        """The favourite rests on many results, so it reaches the last round, where it must be clearly beaten."""
+        failures, cost = _standing(finalist["results"])
+        if finalist["is_favourite"] and cost < LARGEST_PLAIN_COST:
+            values = [value for value, violation in finalist["results"] if math.isfinite(value)]
+            is_last_round = len(self._finalists) == 2 and len(values) > 1
+            cost -= _CLEAR * statistics.stdev(values) * math.sqrt(2 / len(values)) if is_last_round else math.inf
+        return failures, cost
+
+    def _entrants(self) -> list[dict]:
+        favourite = self._favourite() if self._favourite else None
+        believed = [] if favourite is None else [{"point": favourite.point.tolist(), "part": favourite.part}]
+        distinct: dict[bytes, dict] = {}
+        worked = [entry for entry in self._luckiest if entry["cost"] < math.inf]
+        for entrant in [*believed, *worked] or self._luckiest:
+            key = self._space.distinct(np.array([entrant["point"]])).tobytes()
+            distinct.setdefault(key, entrant | {"is_favourite": entrant in believed, "results": []})
+        places = max(count for count in (1, 2, 4, 8, _MOST_FINALISTS) if count * math.log2(count) <= self._race_left)
+        return list(distinct.values())[:places]
+
+    def _note(self, point: Floats, part: str, outcome: Outcome) -> None:
+        self._luckiest.append({"point": point.tolist(), "part": part, "cost": outcome.cost})
+        self._luckiest.sort(key=lambda entry: entry["cost"])
+        del self._luckiest[4 * _MOST_FINALISTS :]
+
+    def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
+        if str(ticket) in self._out:
+            self._finalists[self._out.pop(str(ticket))]["results"].append([outcome.value, outcome.violation])
+        elif self._stage == "search":
+            self.inner.absorb(ticket, point, outcome)
+            self._note(point, self._searching.pop(str(ticket), EARLIER), outcome)
+
+    def confirmed(self, held: Sequence[Outcome]) -> Confirmed | None:
+        """The winner, once it has a fresh value. `held` are results that are told and not yet absorbed."""
+        if self._stage != "fresh" or not self._finalists:
+            return None
+        winner = self._finalists[0]
+        results = [*winner["results"], *([outcome.value, outcome.violation] for outcome in held)]
+        worked = np.array([result for result in results if cost_of(*result) < math.inf])
+        if len(worked) == 0:
+            return None
+        unit, count = np.abs(worked[:, 0]).max() or 1.0, len(worked)  # squares of huge values would overflow
+        values = worked[:, 0] / unit
+        error = unit * values.std(ddof=1) / math.sqrt(count) if count > 1 else math.nan
+        violation = float((worked[:, 1] / count).sum())
+        return Confirmed(
+            np.array(winner["point"]), winner["part"], float(unit * values.mean()), error, violation, count
+        )
+
+    @property
+    def has_ended(self) -> bool:
+        return self._stage == "fresh" and not self._queue

@@ -1,0 +1,90 @@
+"""The seam between an optimizer's bookkeeping and what searches."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from swarmtune.arrays import Floats
+from swarmtune.strategies.tally import cost_of
+
+# Nested dicts and lists of arrays and of what JSON holds.
+State = dict[str, Any]
+
+# The ticket of a result that the strategy did not ask for.
+UNASKED = -1
+# What a result calls the source of its best point, if that came from a warm start.
+EARLIER = "earlier results"
+
+
+class Proposal(NamedTuple):
+    point: Floats  # in search coordinates, inside the box
+    part: str  # what proposed it, for the result's account of the budget
+
+
+class Outcome(NamedTuple):
+    value: float  # lower is better, whatever the direction; NaN or infinite after a failure
+    constraints: tuple[float, ...] = ()  # each is broken if above 0
+    is_free: bool = False  # it cost none of the budget
+
+    @property
+    def violation(self) -> float:
+        return sum((max(constraint, 0.0) for constraint in self.constraints), 0.0)
+
+    @property
+    def cost(self) -> float:
+        """Orders feasible results by value, then infeasible ones by violation, then failures."""
+        return cost_of(self.value, self.violation)
+
+
+class Start(NamedTuple):
+    """Where a search starts, in search coordinates."""
+
+    box: Floats
+    seed: int
+    start_box: Floats  # the part of the box that its first points lie in
+    guesses: Sequence[Floats] = ()
+    earlier: Sequence[tuple[Floats, Outcome]] = ()
+
+
+class Strategy(Protocol):
+    """A search that knows nothing of ids, stops, directions or files.
+
+    One that can run out of points may say so beforehand, by an attribute `has_ended`.
+    """
+
+    def propose(self, ticket: int) -> Proposal | None:
+        """The next point, whose result will come with this ticket. None if it needs results first, or has ended."""
+
+    def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
+        """Take a result. They come in any order, and one with an unknown ticket was found by other means."""
+
+    def state(self) -> State:
+        """All that `restore` needs, in a strategy built with the same arguments."""
+
+    def restore(self, state: State) -> None: ...
+
+
+class Saved:
+    """Gives `state` and `restore` to a class that lists the attributes that change."""
+
+    saved: tuple[str, ...] = ()
+
+    def state(self) -> State:
+        return {name.lstrip("_"): _state_of(getattr(self, name)) for name in self.saved}
+
+    def restore(self, state: State) -> None:
+        for name in self.saved:
+            present, stored = getattr(self, name), state[name.lstrip("_")]
+            if isinstance(present, np.random.Generator):
+                present.bit_generator.state = stored
+            elif hasattr(present, "restore"):
+                present.restore(stored)
+            else:
+                setattr(self, name, stored)
+
+
+def _state_of(value: Any) -> Any:
+    if isinstance(value, np.random.Generator):
+        return value.bit_generator.state
+    return value.state() if hasattr(value, "restore") else value

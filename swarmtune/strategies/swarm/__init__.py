@@ -1,0 +1,1 @@
+"""The compiled swarms as a strategy."""

@@ -1,0 +1,186 @@
+"""A compiled swarm with its ledger, which one compiled call brings up to date after each round of results."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from swarmtune.algorithms.base import Algorithm, SwarmParams
+from swarmtune.algorithms.swarm import FLYING, Swarm, scatter
+from swarmtune.arrays import Floats, Ints, all_unshared
+from swarmtune.errors import SwarmtuneError
+from swarmtune.problems.objective import CompiledObjective
+from swarmtune.strategies.protocol import EARLIER, Start, State
+from swarmtune.strategies.swarm.driver import STOPPED, driver_for
+from swarmtune.strategies.swarm.islands import fly_apart
+from swarmtune.strategies.swarm.ledger import empty_ledger, enqueue_placed, record_of
+from swarmtune.strategies.tally import Goal, Record, copied, cost_of, has_stopped, record, start_from
+
+_ID_TYPE, _VALUE_TYPE = np.dtype(np.int64), np.dtype(np.float64)
+
+
+def _named_arrays(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    """Every array in nested NamedTuples, under its dotted path."""
+    if isinstance(value, np.ndarray):
+        yield name, value
+    for field in getattr(value, "_fields", ()):
+        yield from _named_arrays(getattr(value, field), f"{name}.{field}")
+
+
+class CompiledSwarm:
+    """It keeps its own books, with the methods of `Books`, because those in Python would cost more than its moves."""
+
+    def __init__(self, algorithm: Algorithm, params: SwarmParams, start: Start, goal: Goal, asynchronous: bool) -> None:
+        swarm = scatter(params, start.box, start.start_box, start.seed, asynchronous)
+        self._algorithm, self._goal = algorithm, goal
+        self.ledger = all_unshared(empty_ledger(swarm, goal))
+        self.kernel_state = all_unshared(algorithm.start(params, swarm, goal.budget))
+        self.swarm: Swarm = self.kernel_state.swarm
+        self.record = record_of(self.ledger, self.swarm)
+        if len(start.guesses) or start.earlier:
+            self._place(start)
+        # The ledger's first `_queued` rows are out. The first `_asked` of them have been handed to the caller,
+        # and `_held` of those are told and wait for the rest of their round.
+        self._asked = self._held = self.next_id = 0
+        self._queued = enqueue_placed(self.ledger, self.swarm)
+        self.stopped = bool(has_stopped(self.record))
+        if self._queued == 0 or (asynchronous and self._queued < len(swarm.x)):
+            self._advance()
+
+    def _place(self, start: Start) -> None:
+        """Guesses take the first particles, and the best earlier results the next ones, at no cost."""
+        swarm = self.swarm
+        if len(start.guesses) > len(swarm.x):
+            raise SwarmtuneError(
+                f"{len(start.guesses)} guesses do not fit a swarm of {len(swarm.x)}; raise swarm_size."
+            )
+        for i, guess in enumerate(start.guesses):
+            swarm.x[i] = swarm.pbest[i] = guess
+        ranked = sorted((entry for entry in start.earlier if entry[1].cost < np.inf), key=lambda entry: entry[1].cost)
+        for i, (point, outcome) in zip(range(len(start.guesses), len(swarm.x)), ranked, strict=False):
+            swarm.x[i] = swarm.pbest[i] = point
+            swarm.cost[i] = swarm.pbest_cost[i] = outcome.cost
+            swarm.stage[i] = FLYING
+        for point, outcome in ranked[:1]:
+            start_from(self.record, point, self._goal.sign * outcome.value, outcome.violation)
+
+    @property
+    def has_ended(self) -> bool:
+        return self.stopped or self._queued == 0
+
+    @property
+    def waiting(self) -> int:
+        """How many points have been handed out and not told."""
+        return self._asked - self._held
+
+    def hand_out(self, count: int | None) -> tuple[Ints, Floats]:
+        if self._held and (self._held == self._queued or self.swarm.asynchronous):
+            self._advance()  # the last tell was interrupted after it had taken its results
+        first = self._asked
+        end = first if self.stopped else self._queued if count is None else min(self._queued, first + count)
+        self._asked, self.next_id = end, self.next_id + end - first
+        return self.ledger.ids[first:end].copy(), self.ledger.points[first:end].copy()
+
+    def pending(self) -> tuple[Ints, Floats]:
+        rows = np.flatnonzero(~self.ledger.told[: self._asked])
+        return self.ledger.ids[rows], self.ledger.points[rows]
+
+    def take_whole_round(self, ids: Any, values: Any) -> bool:
+        """The usual tell, recognised in a fraction of the time that the general checks take. False for any other."""
+        ledger, count = self.ledger, self._queued
+        if not (
+            type(ids) is np.ndarray
+            and type(values) is np.ndarray
+            and self._held == 0
+            and ids.shape == values.shape == (self._asked,)
+            and ids.dtype is _ID_TYPE
+            and values.dtype is _VALUE_TYPE
+            and ids.tobytes() == ledger.ids[:count].tobytes()
+        ):
+            return False
+        ledger.values[:count] = values
+        ledger.told[:count] = True
+        self._held = count
+        self._advance()
+        return True
+
+    def take(self, ids: Ints, values: Floats, constraints: Floats) -> None:
+        ledger = self.ledger
+        rows = np.searchsorted(ledger.ids[: self._asked], ids)
+        with np.errstate(over="ignore"):
+            violations = np.maximum(constraints, 0.0).sum(axis=1)
+        ledger.values[rows], ledger.violations[rows], ledger.told[rows] = values, violations, True
+        self._held += len(rows)
+        if self._held == self._queued or self.swarm.asynchronous:
+            self._advance()
+        elif self._goal.target is not None:
+            least = min(map(cost_of, self._goal.sign * values, violations))
+            self.stopped |= bool(least <= ledger.tally[0]["target_cost"])
+
+    def standing(self) -> tuple[Record, dict[str, Any]]:
+        """The real record takes a round in the order of its ids, so the results held are counted in a copy."""
+        ledger, kept, name = self.ledger, copied(self.record), self._algorithm.name
+        for row in np.flatnonzero(ledger.told[: self._asked]):
+            record(kept, ledger.points[row], ledger.values[row], ledger.violations[row])
+        tally = kept.tally[0]
+        found_by = None if kept.best_cost[0] == np.inf else name if tally["improved_at"] else EARLIER
+        spent = {name: int(tally["recorded"])} if tally["recorded"] else {}
+        return kept, {"nit": int(self.swarm.moves.max()), "spent": spent, "found_by": found_by}
+
+    def _advance(self, objective: int = 0, context: int = 0, pause_at: int = 0) -> None:
+        is_counted = False
+        try:
+            queued = driver_for(self._algorithm)(self.kernel_state, self.ledger, objective, context, pause_at)
+            if queued != STOPPED and not objective:
+                self._queued, self._asked, self._held = queued, self._asked - self._held, 0
+                is_counted = True
+        finally:
+            if not is_counted:  # also after Ctrl-C, which can land during compilation or just after the kernel
+                self._recount()
+
+    def _recount(self) -> None:
+        ledger, tally = self.ledger, self.ledger.tally[0]
+        self._queued = int(tally["queued"])
+        self._asked = int(np.searchsorted(ledger.ids[: self._queued], self.next_id))
+        self._held = int(ledger.told[: self._asked].sum())
+        self.next_id = int(tally["issued"]) - (self._queued - self._asked)
+        self.stopped = self.stopped or bool(has_stopped(self.record))
+
+    def run(self, objective: CompiledObjective, evaluations: int) -> None:
+        """Evaluate about this many more points inside the compiled loop."""
+        if self._held:  # a checkpoint from an ask/tell loop, in the middle of a round
+            self.hand_out(None)
+            ids, points = self.pending()
+            if len(ids):
+                self.take(ids, objective(points), np.empty((len(ids), 0)))
+        else:
+            self._advance(objective.address, objective.context, int(self.ledger.tally["recorded"][0]) + evaluations)
+
+    @property
+    def can_use_threads(self) -> bool:
+        """A target or a stall can end a run at any evaluation, which threads would notice too late."""
+        is_plain = not self.swarm.asynchronous and self._goal.target is None and self._goal.stall is None
+        return is_plain and self._algorithm.islands is not None
+
+    def run_on_threads(self, objectives: Sequence[CompiledObjective], threads: Executor) -> None:
+        """One stretch of a compiled run, with the same outcome as on one thread."""
+        try:
+            fly_apart(self._algorithm, self.kernel_state, self.ledger, objectives, threads)
+        finally:
+            self._recount()
+        self.run(objectives[0], 1)
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        return dict([*_named_arrays(self.kernel_state, "state"), *_named_arrays(self.ledger, "ledger")])
+
+    def state(self) -> State:
+        return {"next_id": self.next_id, "stopped": self.stopped, **self._arrays()}
+
+    def restore(self, state: State) -> None:
+        for name, array in self._arrays().items():
+            if (state[name].shape, state[name].dtype) != (array.shape, array.dtype):
+                raise ValueError(name)
+            array[...] = state[name]
+        self.next_id, self.stopped = int(state["next_id"]), bool(state["stopped"])
+        self._recount()
