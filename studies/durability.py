@@ -37,9 +37,9 @@ while '"done": false' in command("status", folder, "--json"):
 _SWARMTUNE = [sys.executable, "-m", "swarmtune"]
 
 
-def _settings(work: Path, budget: int) -> list[str]:
+def _settings(work: Path, budget: int, algo: str) -> list[str]:
     (work / "space.toml").write_text("[x]\nlow = 1\nhigh = 2\n")
-    return ["--space", str(work / "space.toml"), "--budget", str(budget), "--algo", "pso"]
+    return ["--space", str(work / "space.toml"), "--budget", str(budget), "--algo", algo]
 
 
 def _stored(folder: Path) -> dict[int, float]:
@@ -52,9 +52,9 @@ def _reported(output: str, word: str) -> list[tuple[int, float]]:
     return [(int(row[1]), float(row[2])) for row in csv.reader(whole_lines, delimiter=" ") if row[0] == word]
 
 
-def kills(work: Path, count: int) -> dict[str, int]:
+def kills(work: Path, count: int, algo: str) -> dict[str, int]:
     """A result is acknowledged once `tell` has returned, or a reader has seen it in the folder."""
-    folder, settings, generator = work / "killed", _settings(work, 1_000_000), random.Random(1)
+    folder, settings, generator = work / f"killed-{algo}", _settings(work, 1_000_000, algo), random.Random(1)
     subprocess.run([*_SWARMTUNE, "init", str(folder), *settings], check=True, capture_output=True)
     optimize = [*_SWARMTUNE, "optimize", *settings, "--out", str(folder), "--workers", "2", "--", "echo", "{x}"]
     acknowledged: dict[int, float] = {}
@@ -85,7 +85,9 @@ def kills(work: Path, count: int) -> dict[str, int]:
 def crowd(work: Path, budget: int, processes: int = 8) -> dict[str, int]:
     folder = work / "crowded"
     subprocess.run(
-        [*_SWARMTUNE, "init", str(folder), *_settings(work, budget), "--asynchronous"], check=True, capture_output=True
+        [*_SWARMTUNE, "init", str(folder), *_settings(work, budget, "pso"), "--asynchronous"],
+        check=True,
+        capture_output=True,
     )
     argv = [sys.executable, "-c", _CLIENT, str(folder), "crowd"]
     clients = [subprocess.Popen(argv, stdout=subprocess.PIPE, text=True) for _ in range(processes)]
@@ -100,13 +102,13 @@ def crowd(work: Path, budget: int, processes: int = 8) -> dict[str, int]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as work:
-        killed, crowded = kills(Path(work), 100), crowd(Path(work), 1000)
+        swarm, auto, crowded = kills(Path(work), 100, "pso"), kills(Path(work), 50, "auto"), crowd(Path(work), 1000)
     write_page(
         "durability",
         "Kills and concurrent calls",
         "A third of the kills (-9) hit `optimize`, the rest a loop of `ask` and `tell`, each at a random moment after "
         "work has begun.",
-        table(["", "count"], killed.items()),
+        table(["", "pso", "auto"], zip(swarm, swarm.values(), auto.values(), strict=True)),
         "Processes that ask and tell at once on one folder:",
         table(["", "count"], crowded.items()),
     )

@@ -1,0 +1,1 @@
+"""`auto` against other optimizers, at the budgets that a simulator allows."""
