@@ -56,7 +56,7 @@ def wins(problems: Iterable[str]) -> str:
             for peer in PEERS
         }
     )
-    shares.loc["**mean**"] = shares.mean()
+    shares.loc["mean"] = shares.mean()
     return table(["problem (variables)", *PEERS], shares.map("{:.0%}".format).itertuples())
 
 

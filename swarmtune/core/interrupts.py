@@ -1,4 +1,4 @@
-"""Putting off Ctrl-C until a change of state is complete."""
+"""Putting off Ctrl-C, and a batch queue's SIGTERM, until a change of state is complete."""
 
 import contextlib
 import signal
@@ -9,16 +9,17 @@ from typing import Any
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """What is saved after Ctrl-C must not be half of a step. Only the main thread is ever interrupted."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
+    """What is saved after a handler has raised must not be half of a step. Handlers run in the main thread only."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers: dict[int, Any] = {number: own for number in numbers if callable(own := signal.getsignal(number))}
     arrived: list[tuple[int, Any]] = []
-    signal.signal(signal.SIGINT, lambda number, frame: arrived.append((number, frame)))
+    for number in handlers:
+        signal.signal(number, lambda *arguments: arrived.append(arguments))
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if arrived:
-            handler(*arrived[0])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in arrived:
+            handlers[number](number, frame)

@@ -189,20 +189,21 @@ def test_a_checkpoint_stops_growing(monkeypatch):
     assert sizes[1] < 1.5 * sizes[0]
 
 
-def test_ctrl_c_in_the_middle_of_an_ask_loses_nothing(monkeypatch):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_the_middle_of_an_ask_loses_nothing(monkeypatch, number):
     def interrupted(self, ticket):
         monkeypatch.undo()
-        os.kill(os.getpid(), signal.SIGINT)
+        os.kill(os.getpid(), number)
         return self.propose(ticket)
 
-    opt, before = st.optimizer("auto", BOX, budget=90, seed=1), signal.signal(signal.SIGINT, signal.default_int_handler)
+    opt, before = st.optimizer("auto", BOX, budget=90, seed=1), signal.signal(number, signal.default_int_handler)
     unbroken = drive(copy.deepcopy(opt))
     monkeypatch.setattr(Mutation, "propose", interrupted)
     try:
         with pytest.raises(KeyboardInterrupt):
             drive(opt)
     finally:
-        signal.signal(signal.SIGINT, before)
+        signal.signal(number, before)
     opt = copy.deepcopy(opt)
     opt.tell(opt.pending.ids, bowl(opt.pending.x))
     rest = drive(opt)
