@@ -33,7 +33,7 @@ def _top_level(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Particle swarm optimizers, and a racing tuner for their parameters. Try: swarmtune tune --algo clpso"""
+    """Particle swarm optimizers, auto for simulators, and a racing tuner. Try: swarmtune tune --algo clpso"""
     if version or context.invoked_subcommand is None:
         print(f"swarmtune {__version__}" if version else context.get_help())
         raise typer.Exit
