@@ -11,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget
 from swarmtune.errors import SwarmtuneError
 
 AnyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by tune, compare, optimize or init.")]
@@ -56,12 +57,13 @@ Progress = Annotated[
 ]
 
 
-def chosen_algorithm(algo: str | None, budget: int, dim: int) -> str:
-    from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+def chosen_algorithm(algo: str | None) -> str:
+    return UNNAMED if algo is None else algo
 
-    if algo is None and budget > 0:
-        advise_on_budget(UNNAMED, budget, dim, "--algo auto")
-    return str(UNNAMED) if algo is None else algo
+
+def advise(algo: str, budget: int, dim: int) -> None:
+    """Call it once the arguments are known to be right, so that an error stays one line."""
+    advise_on_budget(algo, budget, dim, "--algo auto")
 
 
 def names(entries: list[str] | None) -> list[str] | None:

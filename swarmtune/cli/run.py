@@ -37,8 +37,9 @@ def run(
             bounds=shared.bounds_pair(bounds),
             budget=budget,
         )
-        algo = shared.chosen_algorithm(algo, selection.budget, max(problem.dim for problem in selection.problems))
+        algo = shared.chosen_algorithm(algo)
         params = protocol_params(algo, shared.fixed_params(param), selection) | {"unique": unique, "noisy": noisy}
+        shared.advise(algo, selection.budget, max(problem.dim for problem in selection.problems))
         for problem in selection.problems:
             started = time.perf_counter()
             try:

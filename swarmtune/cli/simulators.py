@@ -38,7 +38,7 @@ def _optimizer_options(
     if defaults is not None:
         starts["guesses"] = [defaults, *(starts.get("guesses") or ())]
     params = shared.fixed_params(param)
-    algo = shared.chosen_algorithm(algo, options["budget"], len(space))
+    algo = shared.chosen_algorithm(algo)
     algorithm = find_algorithm(algo)
     algorithm.params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
     # A folder is named after these options, so a command without the newer flags must give what it always gave.
@@ -89,6 +89,7 @@ def init(
         noisy=noisy,
     )
     with OptimizerFolder.start(folder, command=shared.command_line(), parallel=parallel, **options) as optimizer:
+        shared.advise(options["algo"], budget, len(options["space"]))
         status = status_of(optimizer.peek())
     show(
         as_json,
@@ -161,6 +162,7 @@ def optimize(
         shared.chosen_workers(workers, scheduler) as chosen,
         OptimizerFolder.start(folder, command=shared.command_line(), **options) as optimizer,
     ):
+        shared.advise(options["algo"], budget, len(options["space"]))
         optimize(optimizer, command, chosen, progress, keep_going)
         optimization = Optimization(optimizer.store)
     note(

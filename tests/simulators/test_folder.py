@@ -101,8 +101,9 @@ def test_a_damaged_or_newer_folder_is_refused_and_left_alone(cli, run, statement
     assert words in cli.error("ask", run) and database.read_bytes() == before
 
 
-def test_kills_lose_no_acknowledged_result(tmp_path):
-    outcome = durability.kills(tmp_path, 9)
+@pytest.mark.parametrize("algo", ["pso", "auto"])
+def test_kills_lose_no_acknowledged_result(tmp_path, algo):
+    outcome = durability.kills(tmp_path, 9, algo)
     assert outcome["kills"] == 9 and outcome["acknowledged results"] > 0
     assert outcome["lost results"] == outcome["unreadable folders"] == 0
 
