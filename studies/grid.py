@@ -10,8 +10,8 @@ import swarmtune as st
 from studies.record import WORK, table, write_page
 from swarmtune.execution.runs import error_of, instance_of, run_algorithm
 from swarmtune.space import Params
+from swarmtune.tuning.loop import run_study
 from swarmtune.tuning.scores import scored
-from swarmtune.tuning.tune import run_study
 
 STAGES = {
     "first": {

@@ -2,7 +2,7 @@
 
 from studies.grid import FRESH_ROUNDS, fresh_scores, spelt, study
 from studies.record import table, write_page
-from swarmtune.tuning.validation import paired_gain
+from swarmtune.tuning.verdict.validation import paired_gain
 
 FIRST_GRID_RUNS, REPEATS = 420 * 5 * 10, 20
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import swarmtune as st
 from studies.record import table, write_page
-from swarmtune.tuning.race import TESTS, survivors
+from swarmtune.tuning.racing.elimination import TESTS, survivors
 
 STUDIES, RACES = 400, 1000
 CANDIDATES, ROUNDS, INSTANCES = 10, 10, 5

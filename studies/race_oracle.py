@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 
 from studies.record import table, write_page
-from swarmtune.tuning.race import survivors
+from swarmtune.tuning.racing.elimination import survivors
 
 # Each line is alpha, the number of rows, and the table by rows. The answer is the columns that irace keeps.
 _ORACLE = """

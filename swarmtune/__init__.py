@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from swarmtune.problems.problem import Problem, problem
     from swarmtune.problems.suites import suite
     from swarmtune.space import Space
-    from swarmtune.tuning.sampler import BayesSampler
+    from swarmtune.tuning.search.bayes_sampler import BayesSampler
     from swarmtune.tuning.tuner import Tuner
     from swarmtune.variables import Choice, Float, Int
 
@@ -33,7 +33,7 @@ _HOMES = {
     "problems.problem": ("Problem", "problem"),
     "problems.suites": ("suite",),
     "space": ("Space",),
-    "tuning.sampler": ("BayesSampler",),
+    "tuning.search.bayes_sampler": ("BayesSampler",),
     "tuning.tuner": ("Tuner",),
     "variables": ("Choice", "Float", "Int"),
 }

@@ -12,13 +12,13 @@ from swarmtune.files import PathLike
 if TYPE_CHECKING:
     from swarmtune.comparison.comparison import Comparison
     from swarmtune.space import Space
-    from swarmtune.tuning.study import Study
+    from swarmtune.tuning.results.study import Study
 
 Results = TypeVar("Results", "Study", "Comparison")
 
 # By the kind of folder. Each is imported only when needed, since `status` should not wait for all their libraries.
 _READERS = {
-    "study": ("swarmtune.tuning.study", "Study"),
+    "study": ("swarmtune.tuning.results.study", "Study"),
     "comparison": ("swarmtune.comparison.comparison", "Comparison"),
     "optimization": ("swarmtune.simulators.optimization", "Optimization"),
 }
@@ -41,7 +41,7 @@ def tune(
         functions run in this process. progress: whether to show a bar; by default only on a terminal or in Jupyter.
     `Tuner` describes the other options: runs, seed, out, method, score, defaults, ...
     """
-    from swarmtune.tuning.tune import run_study
+    from swarmtune.tuning.loop import run_study
 
     return _with_report(run_study(target, space, **options))
 

@@ -12,9 +12,9 @@ from swarmtune.comparison.comparison import Comparison
 from swarmtune.core.batch import Batch
 from swarmtune.problems.suites import Suite
 from swarmtune.simulators.optimization import Optimization
+from swarmtune.tuning.loop import _PROBLEM_OPTIONS, run_study
+from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.settings import checked_settings
-from swarmtune.tuning.study import Study
-from swarmtune.tuning.tune import _PROBLEM_OPTIONS, run_study
 from tests.helpers import FIXTURES
 
 # Where each function's **options end up.

@@ -15,7 +15,7 @@ import swarmtune as st
 from studies.record import in_new_process, peak_mebibytes, table, write_page
 from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
-from swarmtune.tuning.tune import run_study
+from swarmtune.tuning.loop import run_study
 
 PAIRS, PAIR_RUNS = 21, 2000
 SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing

@@ -88,8 +88,9 @@ def tune(
     from swarmtune import api
     from swarmtune.execution.output import ResultRule
     from swarmtune.tuning.irace.scenario import scenario_target
-    from swarmtune.tuning.table import OPTUNA_FILE
-    from swarmtune.tuning.tune import algorithm_or_function, command_target
+    from swarmtune.tuning.loop import algorithm_or_function
+    from swarmtune.tuning.run_table import OPTUNA_FILE
+    from swarmtune.tuning.targets.program import command_target
 
     selection = {
         "suite": suite,
@@ -120,7 +121,7 @@ def tune(
             _refuse({"held_out": held_out}, "does not go with --scenario, which has testInstancesDir")
             target = scenario_target(scenario or "", timeout, retries)
     if check:
-        from swarmtune.tuning.check import check_run
+        from swarmtune.tuning.targets.check import check_run
 
         with prints_to_stderr():
             report = check_run(target)

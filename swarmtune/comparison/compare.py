@@ -22,7 +22,7 @@ from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection, select
 from swarmtune.space import Params
 from swarmtune.store import Store, study_seed
-from swarmtune.tuning.study import Study
+from swarmtune.tuning.results.study import Study
 
 
 @dataclass(frozen=True)

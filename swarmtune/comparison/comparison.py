@@ -16,7 +16,7 @@ from swarmtune.errors import one_of
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Layout, Store
 from swarmtune.strategies.tally import history_marks
-from swarmtune.tuning.race import friedman
+from swarmtune.tuning.racing.elimination import friedman
 
 TABLE_FILES = ("summary.csv", "summary.md", "summary.tex")
 LAYOUT = Layout(

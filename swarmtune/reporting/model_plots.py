@@ -11,8 +11,8 @@ from swarmtune.errors import one_of
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, SKY, NothingToPlotError
 from swarmtune.space import Params
-from swarmtune.tuning.model import Surrogate
-from swarmtune.tuning.study import Study
+from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.variables import Choice, Int
 
 _POINTS, _MOST_BARS = 40, 15

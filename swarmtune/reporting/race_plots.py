@@ -10,9 +10,9 @@ from scipy import stats
 from swarmtune.errors import whole_number
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, ORANGE, SKY, NothingToPlotError
+from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.run_table import COUNTED_PHASES
 from swarmtune.tuning.scores import pooled_scores, scored
-from swarmtune.tuning.study import Study
-from swarmtune.tuning.table import COUNTED_PHASES
 
 _MOST_LINES, _MOST_ROWS = 400, 24
 

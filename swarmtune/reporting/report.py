@@ -21,8 +21,8 @@ from swarmtune.reporting import model_plots, race_plots, run_plots
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
 from swarmtune.store import REPORT
-from swarmtune.tuning.study import Study
-from swarmtune.tuning.verdict import usage_line
+from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.verdict.wording import usage_line
 
 _MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS = 25, 4, 40
 # The page needs nothing from outside, and may run nothing.

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.tuning.explain import ablation_path, fitted_model, importance
-from swarmtune.tuning.model import Surrogate
-from swarmtune.tuning.races import Race, Stage, Track
-from swarmtune.tuning.search import Search, search_for
+from swarmtune.tuning.racing.track import Race, Stage, Track
+from swarmtune.tuning.run_table import RunTable
+from swarmtune.tuning.search.methods import Search, search_for
+from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.settings import Settings
-from swarmtune.tuning.table import RunTable
-from swarmtune.tuning.validation import CONFIDENCE, paired_gain
+from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance
+from swarmtune.tuning.verdict.validation import CONFIDENCE, paired_gain
 
 # Of the runs. The model's finalists are already near the best, so their race needs less.
 _FINAL_SHARE, _BAYES_FINAL_SHARE = 0.2, 0.12

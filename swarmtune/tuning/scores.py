@@ -1,9 +1,13 @@
 """From the costs of runs to the scores that candidates are compared on. Lower is better."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special, stats
+from scipy import sparse, special, stats
 
 from swarmtune.arrays import Floats, Ints
+from swarmtune.space import Params
 
 SCORES = ("log-error", "mean", "rank")
 ERROR_FLOOR = 1e-8
@@ -49,3 +53,19 @@ def pooled_scores(costs: Floats, instances: Ints, score: str) -> Floats:
         else:
             values[runs] -= np.median(values[runs])
     return values
+
+
+class Evidence(NamedTuple):
+    params: Params
+    runs: Sequence[Sequence[float]]  # (instance, round, cost) each
+
+
+def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, sparse.csr_array]:
+    """Each candidate's mean score, its number of runs, and its share in each round."""
+    runs = np.array([run for entry in evidence for run in entry.runs], dtype=float)
+    counts = np.array([len(entry.runs) for entry in evidence])
+    owner = np.repeat(np.arange(len(evidence)), counts)
+    scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
+    rounds = np.unique(runs[:, 1], return_inverse=True)[1]
+    shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
+    return np.bincount(owner, scores / counts[owner]).astype(float), counts.astype(float), shares

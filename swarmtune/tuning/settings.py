@@ -13,7 +13,7 @@ from optuna.samplers import BaseSampler
 
 from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole_number
 from swarmtune.space import Params, Space, as_space
-from swarmtune.tuning.race import TESTS
+from swarmtune.tuning.racing.elimination import TESTS
 from swarmtune.tuning.scores import SCORES
 from swarmtune.variables import Choice, Variable
 
@@ -82,6 +82,12 @@ class Settings:
             "method": self.method_name,
         }
         return dict(json.loads(json.dumps(described)))
+
+
+def plain_params(params: Params) -> Params:
+    """In a study of several algorithms each parameter is prefixed with its algorithm; this takes that off."""
+    prefix = f"{params.get('algo')}."
+    return {name.removeprefix(prefix): value for name, value in params.items()}
 
 
 def instance_names(instances: Iterable[Any]) -> list[Any]:

@@ -13,11 +13,11 @@ from swarmtune.errors import SwarmtuneError, unknown, whole_number
 from swarmtune.files import PathLike
 from swarmtune.space import Params, shown
 from swarmtune.store import Store, stored_entry, study_seed
-from swarmtune.tuning.export import write_exports
 from swarmtune.tuning.plan import Plan, checked_search
+from swarmtune.tuning.results.exports import write_exports
+from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.run_table import COUNTED_PHASES, LAYOUT, PlannedRun, RunTable
 from swarmtune.tuning.settings import DEFAULT_RUNS, MOST_RUNS, Settings, checked_settings
-from swarmtune.tuning.study import Study
-from swarmtune.tuning.table import COUNTED_PHASES, LAYOUT, PlannedRun, RunTable
 from swarmtune.variables import Variable
 
 _SECONDS_PER_EXPORT = 30.0

@@ -4,8 +4,9 @@ import pytest
 from scipy.optimize import check_grad
 
 import swarmtune as st
-from swarmtune.tuning.gp import GaussianProcess, Observations
-from swarmtune.tuning.model import MOST_OBSERVATIONS, Evidence, Surrogate
+from swarmtune.models.gaussian_process import GaussianProcess, Observations
+from swarmtune.tuning.scores import Evidence
+from swarmtune.tuning.search.surrogate import MOST_OBSERVATIONS, Surrogate
 from tests.helpers import PLANE
 
 

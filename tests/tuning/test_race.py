@@ -8,9 +8,9 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import stats
 
 from studies.race_oracle import disagreements
-from swarmtune.tuning.race import TESTS, friedman, survivors
+from swarmtune.tuning.racing.elimination import TESTS, friedman, survivors
 from swarmtune.tuning.scores import SCORES, scored
-from swarmtune.tuning.validation import paired_gain
+from swarmtune.tuning.verdict.validation import paired_gain
 from tests.helpers import has_irace
 
 tables = arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2, max_side=9), elements=some.integers(-3, 3))

@@ -291,7 +291,7 @@ def test_bad_settings_name_the_cause(arguments, options, words):
 
 
 def test_finalists_are_right_when_the_model_holds_only_some_candidates(monkeypatch):
-    monkeypatch.setattr("swarmtune.tuning.model.MOST_OBSERVATIONS", 40)
+    monkeypatch.setattr("swarmtune.tuning.search.surrogate.MOST_OBSERVATIONS", 40)
     finalists = st.tune(noisy_target, PLANE, runs=1200, **STUDY).runs.query("phase == 'final'")
     assert finalists["candidate"].nunique() == 3 and finalists.apply(distance, axis=1).max() < 0.4
 

@@ -20,9 +20,9 @@ from swarmtune.tuning.irace.parameters import (
     read_parameters,
     split_words,
 )
-from swarmtune.tuning.program import ProgramTarget
 from swarmtune.tuning.settings import FEWEST_ROWS
-from swarmtune.tuning.targets import Target
+from swarmtune.tuning.targets.program import ProgramTarget
+from swarmtune.tuning.targets.target import Target
 
 _COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _TESTS = {"f-test": ("rank", "friedman"), "friedman": ("rank", "friedman"), "t-test": ("mean", "t")}

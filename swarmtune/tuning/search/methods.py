@@ -7,11 +7,11 @@ import numpy as np
 
 from swarmtune.errors import SwarmtuneError
 from swarmtune.models.blas import one_blas_thread
-from swarmtune.tuning import grid
-from swarmtune.tuning.model import Evidence, Surrogate, mean_scores
-from swarmtune.tuning.proposals import Proposer
-from swarmtune.tuning.races import Race, Stage, Track
-from swarmtune.tuning.scores import pooled_scores
+from swarmtune.tuning.racing.track import Race, Stage, Track
+from swarmtune.tuning.scores import Evidence, mean_scores, pooled_scores
+from swarmtune.tuning.search import grid
+from swarmtune.tuning.search.proposer import Proposer
+from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.settings import Settings
 from swarmtune.variables import Choice
 

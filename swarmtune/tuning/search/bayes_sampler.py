@@ -13,8 +13,8 @@ from swarmtune.distributions import to_distribution, to_variable
 from swarmtune.errors import one_of
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.space import Params, Space, as_space
-from swarmtune.tuning.model import Evidence, Surrogate, UnitCube
-from swarmtune.tuning.scores import SCORES
+from swarmtune.tuning.scores import SCORES, Evidence
+from swarmtune.tuning.search.surrogate import Surrogate, UnitCube
 
 RUNS_ATTRIBUTE = "runs"
 

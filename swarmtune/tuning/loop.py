@@ -8,16 +8,14 @@ from typing import Any
 
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
-from swarmtune.execution.command import build_command
 from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
-from swarmtune.files import PathLike
 from swarmtune.problems.selection import select
-from swarmtune.reading.space_file import read_space_file
-from swarmtune.tuning.program import CommandTarget, ProgramTarget
-from swarmtune.tuning.study import Study
-from swarmtune.tuning.targets import Target, algorithm_target
+from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.targets.algorithms import algorithm_target
+from swarmtune.tuning.targets.program import ProgramTarget
+from swarmtune.tuning.targets.target import Target
 from swarmtune.tuning.tuner import Tuner
 
 _MOST_OPENING_FAILURES = 30
@@ -36,24 +34,6 @@ def algorithm_or_function(target: Any, space: Any, options: dict[str, Any]) -> T
         options["problems"] = options.pop("instances")
     selection = select(hold_out_half=True, **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options})
     return algorithm_target(target, {} if space is None else space, selection, bool(options.pop("shift", True)))
-
-
-def command_target(
-    argv: Sequence[str], space_file: PathLike, instances: list[str] | None, held_out: list[str] | None, **calling: Any
-) -> Target:
-    space, defaults = read_space_file(space_file)
-    for name in {"instance", "seed"} & set(space):
-        raise SwarmtuneError(f"a parameter cannot be named {name!r}: the tuner fills in that placeholder.")
-    command = build_command(argv, space, ["instance", "seed"], **calling)
-    if bool(instances) != ("instance" in command.used) and not (instances and command.uses_stdin):
-        raise SwarmtuneError("--instance and the placeholder {instance} go together.")
-    options = {
-        "instances": instances,
-        "held_out": held_out or (),
-        "defaults": defaults,
-        "target": {"program": command.describe()},
-    }
-    return Target(CommandTarget(command), space, options, releases_gil=True)
 
 
 def run_study(

@@ -12,7 +12,7 @@ from swarmtune.arrays import derived_seed
 from swarmtune.distributions import to_distribution
 from swarmtune.errors import SwarmtuneError
 from swarmtune.space import Params, Space
-from swarmtune.tuning.sampler import RUNS_ATTRIBUTE, BayesSampler
+from swarmtune.tuning.search.bayes_sampler import RUNS_ATTRIBUTE, BayesSampler
 from swarmtune.tuning.settings import Settings
 from swarmtune.variables import Choice, Int, Variable
 

@@ -8,11 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
-from swarmtune.tuning.model import Evidence
-from swarmtune.tuning.race import survivors
-from swarmtune.tuning.scores import column_scores, scored
+from swarmtune.tuning.racing.elimination import survivors
+from swarmtune.tuning.run_table import COUNTED_PHASES, PlannedRun, Row, RunTable
+from swarmtune.tuning.scores import Evidence, column_scores, scored
 from swarmtune.tuning.settings import Settings
-from swarmtune.tuning.table import COUNTED_PHASES, PlannedRun, Row, RunTable
 
 Result = TypeVar("Result")
 # A part of a study: it yields runs, and is resumed once all of them are in the table.

@@ -6,7 +6,8 @@ import numpy as np
 
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.space import Params, Space
-from swarmtune.tuning.model import Evidence, Surrogate
+from swarmtune.tuning.scores import Evidence
+from swarmtune.tuning.search.surrogate import Surrogate
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000

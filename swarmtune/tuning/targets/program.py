@@ -4,8 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.execution.command import Command, Runner
+from swarmtune.errors import SwarmtuneError
+from swarmtune.execution.command import Command, Runner, build_command
+from swarmtune.files import PathLike
+from swarmtune.reading.space_file import read_space_file
 from swarmtune.space import Params
+from swarmtune.tuning.targets.target import Target
 
 
 class ProgramTarget:
@@ -38,3 +42,21 @@ class CommandTarget(ProgramTarget):
         self, params: Params, instance: Any, seed: int, candidate: int, position: int
     ) -> tuple[Sequence[str], Mapping[str, bytes], str | None]:
         return self.command.filled(params | {"seed": seed} | ({} if instance is None else {"instance": instance}))
+
+
+def command_target(
+    argv: Sequence[str], space_file: PathLike, instances: list[str] | None, held_out: list[str] | None, **calling: Any
+) -> Target:
+    space, defaults = read_space_file(space_file)
+    for name in {"instance", "seed"} & set(space):
+        raise SwarmtuneError(f"a parameter cannot be named {name!r}: the tuner fills in that placeholder.")
+    command = build_command(argv, space, ["instance", "seed"], **calling)
+    if bool(instances) != ("instance" in command.used) and not (instances and command.uses_stdin):
+        raise SwarmtuneError("--instance and the placeholder {instance} go together.")
+    options = {
+        "instances": instances,
+        "held_out": held_out or (),
+        "defaults": defaults,
+        "target": {"program": command.describe()},
+    }
+    return Target(CommandTarget(command), space, options, releases_gil=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from swarmtune.errors import SwarmtuneError
 from swarmtune.space import Params
-from swarmtune.tuning.program import ProgramTarget
 from swarmtune.tuning.settings import Settings, checked_settings, instance_names
-from swarmtune.tuning.targets import Target
+from swarmtune.tuning.targets.program import ProgramTarget
+from swarmtune.tuning.targets.target import Target
 
 _SEED, _TRIES = 1234567, 1000
 

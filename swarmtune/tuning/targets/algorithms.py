@@ -1,8 +1,8 @@
-"""What gets tuned: a Python function, or built-in algorithms on a selection of problems."""
+"""Built-in algorithms on a selection of problems, as the target of a study."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.algorithms import AUTO, find_algorithm
@@ -11,24 +11,10 @@ from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.execution.runs import are_compiled, best_value, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
-from swarmtune.space import Params, Space, as_space
-from swarmtune.tuning.settings import instance_names
-from swarmtune.tuning.study import plain_params
+from swarmtune.space import Params, Space
+from swarmtune.tuning.settings import plain_params
+from swarmtune.tuning.targets.target import Target
 from swarmtune.variables import Choice, Float, Int, Variable
-
-
-@dataclass(frozen=True)
-class Target:
-    function: Callable[..., Any]  # (params, instance, seed) -> cost
-    space: Mapping[str, Variable]
-    options: dict[str, Any] = field(default_factory=dict)  # for the Tuner, unless the caller says otherwise
-    releases_gil: bool = False
-    workers: int | None = None  # the command line's default, if that is not all cores
-
-    def fingerprint(self) -> Any:
-        """Equal for equal targets, as JSON data."""
-        named = {key: instance_names(self.options.get(key) or ()) for key in ("instances", "held_out")}
-        return [as_space(self.space).describe(), self.options | named]
 
 
 @dataclass(frozen=True)

@@ -1,37 +1,20 @@
 """The surrogate: a Gaussian process over a space of parameters, fitted to the candidates' runs."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import is_number
+from swarmtune.models.gaussian_process import GaussianProcess, Observations
 from swarmtune.space import Params, Space
-from swarmtune.tuning.gp import GaussianProcess, Observations
-from swarmtune.tuning.scores import pooled_scores
+from swarmtune.tuning.scores import Evidence, mean_scores
 from swarmtune.variables import Choice, Variable
 
 # Bounds the cost of a fit, whatever the size of the study.
 MOST_OBSERVATIONS = 400
 _LEAST_DISTANCE = 0.05  # between finalists, in the unit cube
-
-
-class Evidence(NamedTuple):
-    params: Params
-    runs: Sequence[Sequence[float]]  # (instance, round, cost) each
-
-
-def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, sparse.csr_array]:
-    """Each candidate's mean score, its number of runs, and its share in each round."""
-    runs = np.array([run for entry in evidence for run in entry.runs], dtype=float)
-    counts = np.array([len(entry.runs) for entry in evidence])
-    owner = np.repeat(np.arange(len(evidence)), counts)
-    scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
-    rounds = np.unique(runs[:, 1], return_inverse=True)[1]
-    shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
-    return np.bincount(owner, scores / counts[owner]).astype(float), counts.astype(float), shares
 
 
 def _coordinate(variable: Variable, value: Any) -> float:

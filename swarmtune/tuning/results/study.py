@@ -10,11 +10,12 @@ import numpy as np
 from swarmtune.space import Params, Space, described_space
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Store
-from swarmtune.tuning.explain import fitted_model
-from swarmtune.tuning.model import Evidence, Surrogate
-from swarmtune.tuning.scores import scored
-from swarmtune.tuning.table import COUNTED_PHASES, stored_candidates
-from swarmtune.tuning.verdict import verdict_html, verdict_lines
+from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
+from swarmtune.tuning.scores import Evidence, scored
+from swarmtune.tuning.search.surrogate import Surrogate
+from swarmtune.tuning.settings import plain_params
+from swarmtune.tuning.verdict.explanation import fitted_model
+from swarmtune.tuning.verdict.wording import verdict_html, verdict_lines
 from swarmtune.variables import Float
 
 if TYPE_CHECKING:
@@ -24,12 +25,6 @@ if TYPE_CHECKING:
 _RUN_COLUMNS = ("id", "phase", "race", "candidate", "row", "round", "instance", "seed", "cost", "seconds", "error")
 _ABLATION_COLUMNS = ("parameter", "before", "after", "expected_share", "gain", "low", "high", "p_value")
 _NUMERIC = np.dtype([("candidate", "i8"), ("row", "i8"), ("round", "i8"), ("instance", "i8"), ("cost", "f8")])
-
-
-def plain_params(params: Params) -> Params:
-    """In a study of several algorithms each parameter is prefixed with its algorithm; this takes that off."""
-    prefix = f"{params.get('algo')}."
-    return {name.removeprefix(prefix): value for name, value in params.items()}
 
 
 class Study:
@@ -201,7 +196,7 @@ class Study:
     @functools.cached_property
     def optuna(self) -> "optuna.Study":
         """The study as an Optuna study in memory, with a trial per candidate. Its best trial is the winner."""
-        from swarmtune.tuning.export import as_optuna
+        from swarmtune.tuning.results.exports import as_optuna
 
         return as_optuna(self)
 

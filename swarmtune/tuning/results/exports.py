@@ -12,12 +12,12 @@ from optuna.trial import FrozenTrial, TrialState
 
 from swarmtune.distributions import to_distribution
 from swarmtune.files import write_atomically
-from swarmtune.tuning.proposals import quiet_optuna
-from swarmtune.tuning.table import BEST_FILE, OPTUNA_FILE
+from swarmtune.tuning.run_table import BEST_FILE, OPTUNA_FILE
+from swarmtune.tuning.search.proposer import quiet_optuna
 from swarmtune.variables import Choice, Float, Int, Variable
 
 if TYPE_CHECKING:
-    from swarmtune.tuning.study import Study
+    from swarmtune.tuning.results.study import Study
 
 STUDY_NAME = "swarmtune"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from swarmtune import markup
 from swarmtune.space import shown
-from swarmtune.tuning.validation import CONFIDENCE
+from swarmtune.tuning.verdict.validation import CONFIDENCE
 
 _MOST_SHOWN = 5
 _UNITS = {

@@ -1,0 +1,1 @@
+"""A study as it is read back from its store."""

@@ -1,0 +1,1 @@
+"""Finding candidates: a grid, or batches from an Optuna sampler."""

@@ -1,0 +1,1 @@
+"""What gets tuned: a function, built-in algorithms or an outside program."""

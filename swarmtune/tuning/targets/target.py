@@ -1,0 +1,23 @@
+"""What a study needs to know about the thing that it tunes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from swarmtune.space import as_space
+from swarmtune.tuning.settings import instance_names
+from swarmtune.variables import Variable
+
+
+@dataclass(frozen=True)
+class Target:
+    function: Callable[..., Any]  # (params, instance, seed) -> cost
+    space: Mapping[str, Variable]
+    options: dict[str, Any] = field(default_factory=dict)  # for the Tuner, unless the caller says otherwise
+    releases_gil: bool = False
+    workers: int | None = None  # the command line's default, if that is not all cores
+
+    def fingerprint(self) -> Any:
+        """Equal for equal targets, as JSON data."""
+        named = {key: instance_names(self.options.get(key) or ()) for key in ("instances", "held_out")}
+        return [as_space(self.space).describe(), self.options | named]

@@ -1,0 +1,1 @@
+"""Whether the winner is really better than the defaults, why, and how to say it."""
