@@ -1,3 +1,4 @@
+import graphlib
 import re
 
 from tests.helpers import ROOT
@@ -28,3 +29,13 @@ def test_imports_point_one_way():
         if DEPTH[imported] < DEPTH[path.relative_to(package).parts[0].removesuffix(".py")]
     ]
     assert upwards == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): re.findall(
+            r"(?m)^ *from (swarmtune\.[\w.]+) import", path.read_text(encoding="utf-8")
+        )
+        for path in (ROOT / "swarmtune").rglob("*.py")
+    }
+    assert len(list(graphlib.TopologicalSorter(imports).static_order())) >= len(imports)  # a circle raises

@@ -16,6 +16,7 @@ from studies.record import in_new_process, peak_mebibytes, table, write_page
 from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.tuning.loop import run_study
+from swarmtune.tuning.results.study import record_of
 
 PAIRS, PAIR_RUNS = 21, 2000
 SHORT_RUN = 1000  # evaluations: the tuner's own growth is what shows when runs cost next to nothing
@@ -45,7 +46,7 @@ def timed_study(method: str, runs: int, workers: int, budget: int | None = None)
         started = time.perf_counter()
         study = run_study("clpso", space, out=Path(folder, "study"), **options)
         seconds = time.perf_counter() - started
-    return seconds, 1 - study._run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
+    return seconds, 1 - record_of(study).run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
 
 
 def decisive_study(runs: int) -> tuple[float, float]:

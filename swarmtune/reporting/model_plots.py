@@ -11,7 +11,7 @@ from swarmtune.errors import one_of
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, SKY, NothingToPlotError
 from swarmtune.space import Params
-from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.variables import Choice, Int
 
@@ -20,15 +20,16 @@ _PREFERRED = ("w_start", "w", "chi", "c", "c1", "phi")
 
 
 def _winner_and_model(study: Study) -> tuple[Params, Surrogate]:
-    if study._winner is None or study._model is None:
+    record = record_of(study)
+    if record.winner is None or record.model is None:
         raise NothingToPlotError("the study has too few candidates for a model of its parameters.")
-    return study._candidates[study._winner], study._model
+    return record.best, record.model
 
 
 def varied(study: Study) -> list[str]:
     """The winner's parameters that were tuned, the most important first."""
-    winner = {} if study._winner is None else study._candidates[study._winner]
-    names = [name for name in winner if study._space[name].count != 1]
+    record = record_of(study)
+    names = [name for name in record.best if record.space[name].count != 1]
     return sorted(names, key=lambda name: -study.importance.get(name, 0.0))
 
 
@@ -38,7 +39,7 @@ def _chosen(study: Study, name: str, options: Sequence[str]) -> str:
 
 
 def _values(study: Study, name: str) -> list[Any]:
-    variable = study._space[name]
+    variable = record_of(study).space[name]
     if isinstance(variable, Choice):
         return list(variable.choices)
     marked = [params[name] for params in _marked(study).values() if name in params]
@@ -48,10 +49,9 @@ def _values(study: Study, name: str) -> list[Any]:
 
 
 def _marked(study: Study) -> dict[str, Params]:
-    assert study._winner is not None
     return {
         "defaults": study.settings["defaults"] or {},
-        "winner" if study.finished else "leader": study._candidates[study._winner],
+        "winner" if study.finished else "leader": record_of(study).best,
     }
 
 
@@ -60,7 +60,7 @@ def _look(role: str) -> dict[str, Any]:
 
 
 def _set_up_axis(ax: Axes, which: str, study: Study, name: str) -> None:
-    variable, axis = study._space[name], getattr(ax, f"{which}axis")
+    variable, axis = record_of(study).space[name], getattr(ax, f"{which}axis")
     if getattr(variable, "log", False):
         ax.set(**{f"{which}scale": "log"})
         is_narrow = variable.high < 200 * variable.low  # type: ignore[union-attr]
@@ -79,7 +79,7 @@ def _loss_label(study: Study) -> str:
 def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The estimated score over two parameters, the others being the winner's. By default w by c, if they were tuned."""
     winner, model = _winner_and_model(study)
-    numeric = [name for name in varied(study) if not isinstance(study._space[name], Choice)]
+    numeric = [name for name in varied(study) if not isinstance(record_of(study).space[name], Choice)]
     if len(numeric) < 2:
         raise NothingToPlotError("a landscape needs two numeric parameters with a range.")
     usual = [name for wanted in _PREFERRED for name in numeric if name.rpartition(".")[2] == wanted] + numeric
@@ -90,7 +90,7 @@ def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: A
     ax = style.axes(ax)
     filled = ax.contourf(across, up, losses.reshape(len(up), -1), levels=12, cmap="cividis_r")
     ax.figure.colorbar(filled, ax=ax, label=_loss_label(study))
-    tried = {(params[x], params[y]) for params in study._candidates if x in params and y in params}
+    tried = {(params[x], params[y]) for params in record_of(study).candidates if x in params and y in params}
     handles = {"tried": ax.plot(*zip(*tried, strict=True), ".", color="black", markersize=2.5, alpha=0.5)[0]}
     for role, params in _marked(study).items():
         if x in params and y in params:
@@ -110,7 +110,7 @@ def sweep(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     variants = [_variant(study, winner, name, value) for value in values]
     mean, low, high = model.loss_against(winner, variants)
     handles: dict[str, Any] = {}
-    if isinstance(study._space[name], Choice):
+    if isinstance(record_of(study).space[name], Choice):
         places: Any = np.arange(len(values))
         handles["estimate, 95% interval"] = ax.errorbar(places, mean, [mean - low, high - mean], color=BLUE, fmt="o")
         is_crowded = sum(len(str(value)) + 2 for value in values) > 50
@@ -135,8 +135,9 @@ def _variant(study: Study, winner: Params, name: str, value: Any) -> Params:
     starts = [study.settings["defaults"] or {}, *study.settings["initial"]]
     params = next((start for start in starts if start.get(name) == value), {}) | winner | {name: value}
     kept: Params = {}
-    for key in study._space:
-        if key in params and study._space.active(key, kept) is not None:
+    space = record_of(study).space
+    for key in space:
+        if key in params and space.active(key, kept) is not None:
             kept[key] = params[key]
     return kept
 

@@ -10,7 +10,7 @@ from scipy import stats
 from swarmtune.errors import whole_number
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, ORANGE, SKY, NothingToPlotError
-from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.run_table import COUNTED_PHASES
 from swarmtune.tuning.scores import pooled_scores, scored
 
@@ -19,9 +19,10 @@ _MOST_LINES, _MOST_ROWS = 400, 24
 
 def _round_scores(study: Study) -> pd.DataFrame:
     """Each candidate's score in each round that it finished, in the order of the study."""
-    runs, score = study._run_frame, study.settings["score"]
+    record = record_of(study)
+    runs, score = record.run_frame, study.settings["score"]
     is_counted = runs["phase"].isin(COUNTED_PHASES).to_numpy()
-    costs, instances = study._counted["cost"], study._counted["instance"]
+    costs, instances = record.counted["cost"], record.counted["instance"]
     scores = pooled_scores(costs, instances, score) if score == "rank" and len(costs) else scored(costs, score)
     grouped = runs[is_counted].assign(score=scores).groupby(["race", "round", "candidate"])
     rounds = grouped.agg(score=("score", "mean"), runs=("score", "size"), phase=("phase", "first")).reset_index()
@@ -33,9 +34,10 @@ def _round_scores(study: Study) -> pd.DataFrame:
 
 def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> Axes:
     """Who was dropped when: each candidate's score so far, round by round. By default the last race."""
-    if not study._races:
+    races, winner = record_of(study).races, record_of(study).winner
+    if not races:
         raise NothingToPlotError("the study has not finished a race yet.")
-    record = study._races[-1 if number is None else whole_number("number", number, 0, len(study._races) - 1)]
+    record = races[-1 if number is None else whole_number("number", number, 0, len(races) - 1)]
     entrants = record["entrants"]
     shown = {entrants[k][0]: entrants[k] for k in np.linspace(0, len(entrants) - 1, _MOST_LINES).astype(int)}
     rounds = _round_scores(study)
@@ -46,7 +48,7 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
         curve = own["score"][:length].expanding().mean().to_numpy()
         role, colour, depth = ("survived", SKY, 3) if survived else ("dropped", GREY, 2)
         if candidate == entrants[0][0]:
-            role, colour, depth = "winner" if study.finished and candidate == study._winner else "leader", BLUE, 5
+            role, colour, depth = "winner" if study.finished and candidate == winner else "leader", BLUE, 5
         if candidate == 0 and study.defaults is not None:
             role, colour, depth = f"defaults ({role})", ORANGE, 4
         look: dict[str, Any] = {

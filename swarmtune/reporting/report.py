@@ -21,7 +21,7 @@ from swarmtune.reporting import model_plots, race_plots, run_plots
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
 from swarmtune.store import REPORT
-from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.verdict.wording import usage_line
 
 _MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS = 25, 4, 40
@@ -100,7 +100,7 @@ def _study(study: Study) -> tuple[str, list[str]]:
     candidates = study.candidates.assign(place=lambda frame: frame["status"].map(order).fillna(2))
     ranked = candidates.sort_values(["place", "runs", "score"], ascending=[True, False, True]).drop(columns="place")
     steps = study.ablation.dropna(axis="columns", how="all")
-    errors = study._run_frame["error"].dropna().value_counts()
+    errors = record_of(study).run_frame["error"].dropna().value_counts()
     title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"
     return title, [
         element("pre", usage_line(study.to_dict(), study.settings)) if study.finished else "",

@@ -1,0 +1,91 @@
+"""What a study's store holds, for the modules that describe, draw and export it."""
+
+import functools
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from swarmtune.space import Params, Space, described_space
+from swarmtune.store import Store
+from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
+from swarmtune.tuning.scores import Evidence
+from swarmtune.tuning.search.surrogate import Surrogate
+from swarmtune.tuning.verdict.explanation import fitted_model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RUN_COLUMNS = ("id", "phase", "race", "candidate", "row", "round", "instance", "seed", "cost", "seconds", "error")
+_NUMERIC = np.dtype([("candidate", "i8"), ("row", "i8"), ("round", "i8"), ("instance", "i8"), ("cost", "f8")])
+
+
+class StudyRecord:
+    """A snapshot. Candidates are numbered by their place in `candidates`."""
+
+    def __init__(self, store: Store) -> None:
+        with store.transaction(write=False):
+            self.settings: dict[str, Any] = store.get("settings")
+            self.meta = {key: store.get(key) for key in ("caps", "verdict", "command", "versions")}
+            self.candidates = stored_candidates(store)
+            self.races = [json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")]
+            self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
+        self.verdict: dict[str, Any] = self.meta["verdict"] or {}
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.verdict)
+
+    @property
+    def winner(self) -> int | None:
+        if self.finished:
+            return int(self.verdict["winner"])
+        return int(self.races[-1]["entrants"][0][0]) if self.races else None
+
+    @property
+    def best(self) -> Params:
+        """The winner's or the leader's parameters, if there is one."""
+        return {} if self.winner is None else self.candidates[self.winner]
+
+    @functools.cached_property
+    def space(self) -> Space:
+        return described_space(self.settings["space"])
+
+    @functools.cached_property
+    def counted(self) -> np.ndarray:
+        """The runs that counted against the cap, without pandas, which is slow to import."""
+        rows = [
+            (r[3], r[4], r[5], r[6], np.nan if r[8] is None else r[8]) for r in self._runs if r[1] in COUNTED_PHASES
+        ]
+        return np.array(rows, dtype=_NUMERIC)
+
+    @functools.cached_property
+    def model(self) -> Surrogate | None:
+        runs: dict[int, list[tuple[int, int, float]]] = {}
+        for candidate, _, round_, instance, cost in self.counted.tolist():
+            runs.setdefault(candidate, []).append((instance, round_, cost))
+        evidence = [Evidence(self.candidates[candidate], own) for candidate, own in runs.items()]
+        return fitted_model(self.space, evidence, self.settings["score"])
+
+    def standings(self) -> dict[int, dict[str, Any]]:
+        """How each candidate left the last race that it was in."""
+        standings = {}
+        for race in self.races:
+            for candidate, _, score, survived in race["entrants"]:
+                status = "dropped" if not survived else "screened"
+                standings[candidate] = {"status": status, "score": score}
+        for candidate in self.verdict.get("tied", ()):
+            standings[candidate]["status"] = "tied"
+        if self.finished:
+            standings[self.verdict["winner"]]["status"] = "winner"
+        return standings
+
+    @functools.cached_property
+    def run_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        frame = pd.DataFrame(self._runs, columns=list(_RUN_COLUMNS))
+        frame = frame.astype({"candidate": "int64", "cost": float, "seconds": float, "race": "Int64"})
+        names = self.settings["instances"] + self.settings["held_out"]
+        frame["instance"] = [names[position] for position in frame["instance"]]
+        return frame
