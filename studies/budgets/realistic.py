@@ -82,7 +82,8 @@ def main() -> None:
         "better than a run of the peer, over all pairs of their runs; a tie to nine digits counts half. The "
         "problems were written for this study, and their code says what each one is.",
         "## The problems that were set aside",
-        "`auto` first ran on [these](../budgets/held_out_problems.py) after its design was settled. Each optimizer "
+        "`auto` first ran on [these](../budgets/held_out_problems.py) after its design was settled. One part was "
+        "settled later, on other problems: how it treats choices, which only the kernel ridge has. Each optimizer "
         "has 10 runs, or 5 from 15 variables up.",
         wins(HELD_OUT),
         "The median values:",

@@ -105,6 +105,13 @@ def test_log_whole_categorical_and_conditional_variables():
     assert result.params == {"r": pytest.approx(10**2.7, rel=0.01), "kind": "a", "n": 23, "width": 3.75}
 
 
+def test_the_order_of_choices_need_not_mean_anything():
+    prices = np.random.default_rng(0).permuted(np.tile(np.arange(7.0), (5, 1)), axis=1)
+    space = {f"part{d}": st.Choice(range(7)) for d in range(5)} | {"x": st.Float(-5, 5)}
+    result = auto(lambda p: sum(prices[d, p[f"part{d}"]] for d in range(5)) + (p["x"] - 1) ** 2, space)
+    assert result.x[:5].tolist() == prices.argmin(axis=1).tolist() and result.fun < 0.01
+
+
 def test_earlier_results_save_evaluations():
     earlier = np.random.default_rng(0).uniform(-5, 5, (30, 4))
     result = auto(bowl, budget=6, evaluated=(earlier, bowl(earlier)))

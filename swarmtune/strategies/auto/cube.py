@@ -20,6 +20,8 @@ class Cube:
         self.is_choice: Bools = np.array([isinstance(variable, Choice) for variable in free], dtype=bool)
         self.is_discrete: Bools = np.array([variable.count is not None for variable in free], dtype=bool)
         self._counts = np.array([variable.count or np.inf for variable in free], dtype=float)
+        # Choices with more than two values, whose order in the list means nothing to a model.
+        self.is_unordered: Bools = self.is_choice & (self._counts > 2)
         self._is_log = np.array([getattr(variable, "log", False) for variable in free], dtype=bool)
         self.is_plain = not (self.is_discrete.any() or space.is_conditional)
 
@@ -42,6 +44,14 @@ class Cube:
         logs = self._free[self._is_log]
         values[:, logs] = np.log(values[:, logs])
         return np.where(exists, np.where(self.is_discrete, self.units(values), units), 0.5)
+
+    def unfolded(self, units: Floats, apart: float) -> Floats:
+        """With a column per value of each unordered choice, so that any two of its values are this far apart."""
+        columns = [units[..., ~self.is_unordered]]
+        for d in np.flatnonzero(self.is_unordered):
+            count = self._counts[d]
+            columns.append((np.floor(units[..., [d]] * count) == np.arange(count)) * (apart / np.sqrt(2)))
+        return np.concatenate(columns, axis=-1)
 
     def exists(self, unit: Floats) -> Bools:
         if not self._space.is_conditional:

@@ -41,7 +41,7 @@ class Part(Saved):
     def __init__(self, commons: Commons) -> None:
         self._commons = commons
         self._cube, self._archive, self._generator = commons.cube, commons.archive, commons.generator
-        self._modeller = Modeller(commons.archive, commons.allowance, commons.is_noisy)
+        self._modeller = Modeller(commons.cube, commons.archive, commons.allowance, commons.is_noisy)
 
     def propose(self, ticket: str) -> Floats | None:
         """A settled point that is new, or None if it has none for now."""

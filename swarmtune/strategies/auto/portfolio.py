@@ -25,8 +25,15 @@ from swarmtune.strategies.protocol import Outcome, Proposal, Saved, Start
 
 _GUESSES, _ANYWHERE = "guesses", "random points"
 # The base shares of local search, CMA-ES, mutation and the swarm. Under noise a new best is mostly luck, which
-# would mislead all but CMA-ES.
+# would mislead all but CMA-ES. But CMA-ES takes choices for numbers.
 _BASE_SHARES, _NOISY_SHARES = (0.1, 0.8, 0.07, 0.03), (0.0, 1.0, 0.0, 0.0)
+_FOR_CHOICES = 0.7  # what mutation takes from the others if every variable is an unordered choice
+
+
+def _base_shares(cube: Cube, is_noisy: bool) -> list[float]:
+    shares = np.array(_NOISY_SHARES if is_noisy else _BASE_SHARES)
+    moved = _FOR_CHOICES * np.sqrt(cube.is_unordered.mean())
+    return list((shares + moved * (np.array([0, 0, 1, 0]) - shares)).tolist())
 
 
 class Portfolio(Saved):
@@ -51,7 +58,7 @@ class Portfolio(Saved):
         self._local, self._evolution = LocalSearch(commons), Evolution(commons)
         self._mutation, self._swarm = Mutation(commons), GuidedSwarm(commons, params)
         self._parts: list[Part] = [self._local, self._evolution, self._mutation, self._swarm]
-        self._shares = Shares(_NOISY_SHARES if is_noisy else _BASE_SHARES, cube.dim)
+        self._shares = Shares(_base_shares(cube, is_noisy), cube.dim)
         self._owners: dict[str, int] = {}  # by ticket, the part that proposed each point under way
 
     def _entry(self, point: Floats, outcome: Outcome) -> Entry:

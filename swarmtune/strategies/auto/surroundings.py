@@ -1,6 +1,8 @@
 """What the shared results say about the surroundings of a point."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,12 +12,17 @@ from swarmtune.models.failures import chance_of_failure
 from swarmtune.models.local import FIRST_WEIGHTS, LocalModel
 from swarmtune.strategies.auto.allowance import Allowance
 from swarmtune.strategies.auto.archive import Archive
+from swarmtune.strategies.auto.cube import Cube
 from swarmtune.strategies.protocol import Saved
 
 _FEWEST, _FEWEST_IF_NOISY, _MOST = 60, 200, 330  # results in a model
 _PER_COEFFICIENT = 1.9
 _FURTHEST = 30.0  # results that lie this many times further out than the near ones are left out
+_MOST_COLUMNS = 300  # with more values of choices than this, they are modelled by their order after all
 _EAGER_FITS = 30  # each of the first fits learns the model's weights, and then every second one
+
+# Turns points of the cube into the coordinates that a model works in.
+View = Callable[[Floats], Floats]
 
 
 def model_size(dim: int, is_noisy: bool) -> int:
@@ -40,9 +47,11 @@ class Surroundings:
         weights: Floats,
         learn: bool,
         is_noisy: bool,
+        view: View,
     ) -> None:
         size = model_size(len(centre), is_noisy)
-        steps = (archive.units - centre) @ inverse.T
+        centre, self._view = view(centre), view
+        steps = (view(archive.units) - centre) @ inverse.T
         distances = np.sqrt(np.einsum("ij,ij->i", steps, steps))
         order, unusable = np.argsort(distances, kind="stable"), archive.unusable()
         rows = order[~unusable[order]][:size]
@@ -63,7 +72,7 @@ class Surroundings:
         self.known, self.failed = steps[neighbours] / self.unit, unusable[neighbours]
 
     def steps_to(self, units: Floats) -> Floats:
-        return (units - self._centre) @ self.inverse.T
+        return (self._view(units) - self._centre) @ self.inverse.T
 
     def forecast(self, units: Floats, optimism: float = 0.0) -> tuple[Floats, Floats]:
         """The warped values, and how far each point is ruled out: 0 if not, its violation, or infinity.
@@ -88,7 +97,8 @@ class Modeller(Saved):
 
     saved = ("_weights", "_fits")
 
-    def __init__(self, archive: Archive, allowance: Allowance, is_noisy: bool) -> None:
+    def __init__(self, cube: Cube, archive: Archive, allowance: Allowance, is_noisy: bool) -> None:
+        self._cube = cube
         self._archive, self._allowance, self._is_noisy = archive, allowance, is_noisy
         self._weights, self._fits = FIRST_WEIGHTS, 0
 
@@ -100,15 +110,19 @@ class Modeller(Saved):
         """With the same scale along every axis. It is a luxury, so it never takes the last of the allowance."""
         if self._allowance.evaluations_per_fit > 1:
             return None
-        return self.fit(centre, radius * np.eye(len(centre)), np.eye(len(centre)) / radius)
+        view: View = np.asarray
+        if self._cube.is_unordered.any() and self._cube.unfolded(centre, radius).size <= _MOST_COLUMNS:
+            view = functools.partial(self._cube.unfolded, apart=radius)
+        axes = np.eye(len(view(centre)))
+        return self.fit(centre, radius * axes, axes / radius, view)
 
-    def fit(self, centre: Floats, shape: Floats, inverse: Floats) -> Surroundings | None:
+    def fit(self, centre: Floats, shape: Floats, inverse: Floats, view: View = np.asarray) -> Surroundings | None:
         """None if there are too few results, or if the model breaks down."""
         self._fits += 1
         self._allowance.pay()
         learn = self._fits < _EAGER_FITS or self._fits % 2 == 0
         try:
-            around = Surroundings(self._archive, centre, shape, inverse, self._weights, learn, self._is_noisy)
+            around = Surroundings(self._archive, centre, shape, inverse, self._weights, learn, self._is_noisy, view)
         except np.linalg.LinAlgError:
             self._weights = FIRST_WEIGHTS
             return None
