@@ -9,6 +9,7 @@ import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 import swarmtune as st
+from swarmtune.tuning.results.study import record_of
 from tests.helpers import PLANE, noisy_target, wait_until
 
 STUDY = {"instances": range(5), "runs": 300, "seed": 1, "defaults": {"x": 0.0, "y": 3.0}, "validation_runs": 5}
@@ -30,7 +31,7 @@ class Interrupting:
 
 def stored_runs(folder):
     with contextlib.suppress(st.SwarmtuneError):
-        return len(st.load(folder)._runs)
+        return len(record_of(st.load(folder)).run_frame)
     return 0
 
 
