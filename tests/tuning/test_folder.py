@@ -72,7 +72,8 @@ def test_killed_and_interrupted_commands_resume_to_the_unbroken_study(cli):
         )
     before = st.load(folder)
     resumed = cli.json(*command, "--out", folder)
-    assert not before.finished and set(before._runs) <= set(st.load(folder)._runs)  # their timings too: none was redone
+    assert not before.finished
+    assert set(record_of(before)._runs) <= set(record_of(st.load(folder))._runs)  # their timings too: none was redone
     assert {k: v for k, v in resumed.items() if k in st.load(folder).to_dict()} == st.load(
         cli.folder / "whole"
     ).to_dict()
