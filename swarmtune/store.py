@@ -18,7 +18,7 @@ from swarmtune.files import PathLike
 from swarmtune.version import __version__
 
 DATABASE, REPORT = "swarmtune.sqlite", "report.html"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SWTN")
 _WAIT_SECONDS = 120
 _MADE_BY = {
@@ -100,8 +100,12 @@ class Store:
         for table in ("meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)", *layout.tables):
             self.rows(f"CREATE TABLE {table}")
         self.rows(f"PRAGMA application_id = {_APPLICATION_ID}")
-        self.rows(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self.mark_as_current()
         self.put(kind=layout.kind, **meta)
+
+    def mark_as_current(self) -> None:
+        """After a migration, so that an earlier release refuses the folder and cannot misread it."""
+        self.rows(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def _check(self, kind: str | None = None, advice: str = "") -> None:
         if self.rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:

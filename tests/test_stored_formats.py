@@ -1,7 +1,9 @@
 """What an earlier release stored opens whole, and goes on."""
 
+import contextlib
 import json
 import shutil
+import sqlite3
 
 import numpy as np
 import pytest
@@ -39,11 +41,7 @@ def test_a_finished_study(stored):
 
 def test_an_unfinished_study_resumes(stored):
     folder, expected = stored
-    tuner = st.Tuner(PLANE, out=folder / "unfinished-study", **STUDY)
-    while not tuner.done:
-        batch = tuner.ask()
-        tuner.tell(batch.ids, [noisy_target(*run[1:]) + 100 for run in batch])
-    costs = tuner.result.runs["cost"]
+    costs = finish(st.Tuner(PLANE, out=folder / "unfinished-study", **STUDY)).runs["cost"]
     assert costs[costs < 50].tolist() == expected["unfinished-study"] and len(costs) <= 100
 
 
@@ -60,3 +58,48 @@ def test_an_optimization(stored, cli):
     assert st.load(folder / "optimization").history["status"].tolist() == ["ok", "failed", "ok", "pending"]
     cli("tell", folder / "optimization", "--id", 3, "--value", 1)
     assert cli.json("ask", folder / "optimization")["points"][0]["id"] == 4
+
+
+def finish(tuner):
+    """The new runs cost 100 more, which tells them from the stored ones."""
+    while not tuner.done:
+        batch = tuner.ask()
+        tuner.tell(batch.ids, [noisy_target(*run[1:]) + 100 for run in batch])
+    return tuner.result
+
+
+def stored_runs(folder):
+    with contextlib.closing(sqlite3.connect(folder / "swarmtune.sqlite")) as database:
+        return set(database.execute("SELECT * FROM runs")), database.execute("PRAGMA user_version").fetchone()[0]
+
+
+OF_THE_TARGET = {"target": {"function": "noisy_target"}, **STUDY}
+
+
+def test_a_finished_study_of_format_1_is_not_written_to_until_it_is_extended(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format-1" / "study", tmp_path / "study")
+    before, winner = stored_runs(folder), st.load(folder).best
+    assert st.Tuner(PLANE, out=folder, **OF_THE_TARGET).result.best == winner and stored_runs(folder) == before
+    longer = finish(st.Tuner(PLANE, out=folder, extend=True, **OF_THE_TARGET | {"runs": 300}))
+    runs, version = stored_runs(folder)
+    assert before[0] < runs and version == 2 and 250 < len(longer.runs) <= 300
+    assert winner["x"] in set(longer.runs.query("phase == 'final' and cost > 50")["x"])
+
+
+@pytest.mark.parametrize("kept", [0, 7, 60, 80, 83, 100, 120])
+def test_a_study_of_format_1_goes_on_from_wherever_it_stopped(tmp_path, kept):
+    folder = shutil.copytree(FIXTURES / "format-1" / "study", tmp_path / "study")
+    with contextlib.closing(sqlite3.connect(folder / "swarmtune.sqlite")) as database, database:
+        database.execute("DELETE FROM runs WHERE id >= ? OR id = ?", (kept, kept - 2))
+        database.execute("DELETE FROM races WHERE id >= (SELECT coalesce(max(race), 0) FROM runs)")
+        database.execute("DELETE FROM meta WHERE key = 'verdict'")
+    before = stored_runs(folder)[0]
+    with st.Tuner(PLANE, out=folder, **OF_THE_TARGET) as tuner:  # a stop right after the migration
+        first = list(tuner.ask())
+    tuner = st.Tuner(PLANE, out=folder, **OF_THE_TARGET)
+    assert list(tuner.ask()) == first
+    tuner.tell(tuner.pending.ids, [noisy_target(*run[1:]) + 100 for run in first])
+    study = finish(tuner)
+    assert before <= stored_runs(folder)[0] and 80 < len(study.runs) <= 100 and len(study.validation_runs) == 50
+    assert len(stored_runs(folder)[0]) == len(study.runs) + 50  # nothing that was paid for is left unused
+    assert st.report(folder).exists()

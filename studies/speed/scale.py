@@ -49,8 +49,8 @@ def timed_study(method: str, runs: int, workers: int, budget: int | None = None)
     return seconds, 1 - record_of(study).run_frame["seconds"].sum() / workers / seconds, peak_mebibytes()
 
 
-def decisive_study(runs: int) -> tuple[float, float]:
-    """Wall time and peak memory with a Python target so clear that races end early, which leaves runs over."""
+def instant_study(runs: int) -> tuple[float, float]:
+    """Wall time and peak memory with a Python target that takes no time, which leaves the tuner's own."""
 
     def target(params: dict[str, float], instance: int, seed: int) -> float:
         return params["x"] ** 2 + params["y"] ** 2 + seed % 1000 / 1000
@@ -111,7 +111,7 @@ def main() -> None:
     growth = []
     for name, runs, study in (
         ("bayes", 2000, functools.partial(timed_study, "bayes", workers=2, budget=SHORT_RUN)),
-        ("bayes, a Python target with short races", 2000, decisive_study),
+        ("bayes, an instant Python target", 2000, instant_study),
         ("grid", 20_000, functools.partial(timed_study, "grid", workers=2, budget=SHORT_RUN)),
     ):
         usual, large = (in_new_process(study, count) for count in (runs, 10 * runs))

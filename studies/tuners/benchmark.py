@@ -1,101 +1,123 @@
-"""Every tuner on every scenario. Needs irace 3.5 (Debian: r-cran-irace).
+"""Every tuner on every scenario.
 
+It needs irace 3.5 (Debian: r-cran-irace), and SMAC3 in the Python that SMAC_PYTHON names.
 Finished parts are kept under swarmtune-studies/, so it resumes. Name tuners as arguments to run only those.
 """
 
+import functools
 import itertools
-import json
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from studies.record import RESULTS, WORK, table, write_page
-from studies.tuners.scenarios import BUDGET, SCENARIOS, SCORING_RUNS
+from studies.budgets.parts import kept
+from studies.record import RESULTS, table, write_page
+from studies.release import RELEASE
+from studies.tuners.regions import LEVELS, best_at
+from studies.tuners.scenarios import DIVIDED, FURTHER, SCENARIOS
 from studies.tuners.tuners import TUNERS
 from swarmtune.comparison.statistics import holm
 
-BUDGETS = (250, 500, 1000, 2000)
-SEEDS = range(1, 16)  # the design was settled on seeds from 1001 up
-PARTS = WORK / "tuners"
+FEW, MANY = BUDGETS = (400, 2000)
+SEEDS = range(1, 11)
+SMAC_SEEDS = range(1, 4)  # each of its studies takes long
+Cells = dict[tuple[str, str, int], np.ndarray]
 
 
-def run_part(tuner: str, name: str, seeds: range) -> list[list[object]]:
-    path, scenario = PARTS / f"{tuner}-{name}-{seeds.start}.json", SCENARIOS[name]
-    if not path.exists():
-        winners = TUNERS[tuner](scenario, BUDGETS, seeds)
-        path.write_text(
-            json.dumps([[name, tuner, runs, seed, scenario.fresh_score(best, seed)] for runs, seed, best in winners])
-        )
-    return list(json.loads(path.read_text()))
+def _score(tuner: str, name: str, runs: tuple[int, ...], seed: int) -> list[float]:
+    scenario = SCENARIOS[name]
+    return [scenario.fresh_score(best, seed) for best in TUNERS[tuner](scenario, runs, seed)]
+
+
+def scores_of(tuner: str) -> list[list[object]]:
+    budgets, seeds = ((FEW,), SMAC_SEEDS) if tuner == "smac" else (BUDGETS, SEEDS)
+    rows: list[list[object]] = []
+    for seed, name in itertools.product(seeds, SCENARIOS):
+        scores = kept("tuners", (tuner, name, seed), functools.partial(_score, tuner, name, budgets, seed))
+        rows += [[name, tuner, runs, seed, score] for runs, score in zip(budgets, scores, strict=True)]
+    return rows
 
 
 def interval(values: np.ndarray) -> str:
     return f"{values.mean():.2f} ± {stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.2f}"
 
 
-def report(scores: pd.DataFrame) -> None:
-    scores.round(4).to_csv(RESULTS / "benchmark.csv", index=False)
-    cell = {
-        key: group.sort_values("seed")["score"].to_numpy()
-        for key, group in scores.groupby(["scenario", "tuner", "runs"])
-    }
-    sections = []
-    for name, scenario in SCENARIOS.items():
-        defaults = np.array([scenario.fresh_score(scenario.defaults, seed) for seed in SEEDS])
-        rows = [[tuner, *(interval(cell[name, tuner, runs]) for runs in BUDGETS)] for tuner in TUNERS]
-        sections += [
-            f"### {name}: {', '.join(scenario.space)}",
-            f"The defaults score {interval(defaults)}.",
-            table(["runs", *map(str, BUDGETS)], rows),
-        ]
-    halves = []
+def _against_irace(cells: Cells) -> str:
+    rows = []
     for name in SCENARIOS:
-        rival = min(("irace-friedman", "irace-t"), key=lambda tuner: cell[name, tuner, 2000].mean())
-        ours, theirs = cell[name, "swarmtune", 1000], cell[name, rival, 2000]
-        halves.append(
-            [
-                name,
-                interval(ours),
-                f"{interval(theirs)} ({rival})",
-                interval(ours - theirs),
-                "yes" if ours.mean() <= theirs.mean() else "no",
-            ]
-        )
-    pairs = list(itertools.product(SCENARIOS, list(TUNERS)[1:], BUDGETS))
-    tests = [stats.ttest_rel(cell[name, "swarmtune", runs], cell[name, peer, runs]) for name, peer, runs in pairs]
+        rival = min(("irace-friedman", "irace-t"), key=lambda tuner: cells[name, tuner, MANY].mean())
+        ours, theirs = cells[name, "swarmtune", FEW], cells[name, rival, MANY]
+        verdict = "yes" if ours.mean() <= theirs.mean() else "no"
+        rows.append([name, interval(ours), f"{interval(theirs)} ({rival})", interval(ours - theirs), verdict])
+    return table(["scenario", "swarmtune", "the better irace", "difference", "at least as good"], rows)
+
+
+def _at_equal_runs(cells: Cells) -> str:
+    peers = [key for key in cells if key[1] != "swarmtune"]
+    tests = [stats.ttest_rel(cells[n, "swarmtune", r][: len(cells[n, t, r])], cells[n, t, r]) for n, t, r in peers]
     p_values, is_behind = np.array([test.pvalue for test in tests]), np.array([test.statistic > 0 for test in tests])
     behind = [
         f"{name}, {peer}, {runs} runs (p = {p:.2g})"
-        for (name, peer, runs), p, b in zip(pairs, p_values, is_behind, strict=True)
+        for (name, peer, runs), p, b in zip(peers, p_values, is_behind, strict=True)
         if b and p < 0.05
     ]
+    return (
+        f"Of {len(peers)} comparisons (paired t-test at 0.05, uncorrected), swarmtune is significantly ahead in "
+        f"{((p_values < 0.05) & ~is_behind).sum()} and behind in {len(behind)}{': ' * bool(behind)}{'; '.join(behind)}."
+        f" With Holm's correction it is behind in {((holm(p_values) < 0.05) & is_behind).sum()}."
+    )
+
+
+def _ridge(name: str) -> list[str]:
+    scenario, parameter = SCENARIOS[name], DIVIDED[name]
+    found = [kept("regions", (name, at), functools.partial(best_at, scenario, parameter, at)) for at in LEVELS]
+    return [
+        f"The best score found with `{parameter}` held at each level (standard errors up to "
+        f"{max(error for _, error in found):.2f}) shows a ridge between two good regions:",
+        table([parameter, *map(str, LEVELS)], [["score", *(f"{score:.2f}" for score, _ in found)]]),
+    ]
+
+
+def _section(name: str, cells: Cells) -> list[str]:
+    scenario = SCENARIOS[name]
+    defaults = np.array([scenario.fresh_score(scenario.defaults, seed) for seed in SEEDS])
+    rows = [
+        [tuner, *(interval(cells[name, tuner, runs]) if (name, tuner, runs) in cells else "" for runs in BUDGETS)]
+        for tuner in TUNERS
+    ]
+    return [
+        f"### {name}: {', '.join(scenario.space)}",
+        f"The target is {scenario.about}. The defaults score {interval(defaults)}.",
+        *(_ridge(name) if name in DIVIDED else ()),
+        table(["runs", *map(str, BUDGETS)], rows),
+    ]
+
+
+def report(scores: pd.DataFrame) -> None:
+    scores.round(4).to_csv(RESULTS / "benchmark.csv", index=False)
+    groups = scores.sort_values("seed").groupby(["scenario", "tuner", "runs"])
+    cells = {key: group["score"].to_numpy() for key, group in groups}
     write_page(
         "tuners.benchmark",
         "Tuners compared",
-        f"A cell is the winner's mean log10 error on {SCORING_RUNS} fresh seeds per function (lower is better), as "
-        f"the mean of {len(SEEDS)} studies with its 95% interval. A run is {BUDGET:,} evaluations on one of the course "
-        "report's five tuning functions, shifted, in 10-D. tpe and random give a trial 10 fixed runs, and "
-        "tpe-wilcoxon up to 20.",
-        "## swarmtune with 1,000 runs against irace with 2,000",
-        table(["scenario", "swarmtune", "the better irace", "difference", "at least as good"], halves),
+        "A cell is the winner's mean log10 error (for svm, its mean cost) in at least 100 runs on fresh seeds, lower "
+        f"being better, as the mean of {len(SEEDS)} studies ({len(SMAC_SEEDS)} for smac) with its 95% interval. "
+        f"released is swarmtune at commit {RELEASE}, and smac is SMAC3's facade for algorithm configuration. tpe and "
+        "random give a trial about 10 fixed runs, and tpe-wilcoxon up to 20. The tuner's design was settled on other "
+        f"problems (studies/tuners/design.py). {', '.join(scenario.name for scenario in FURTHER)} were first run after "
+        "that.",
+        f"## swarmtune with {FEW} runs against irace with {MANY:,}",
+        _against_irace(cells),
         "## At equal runs",
-        f"Of {len(pairs)} comparisons (paired t-test at 0.05, uncorrected), swarmtune is significantly ahead in "
-        f"{((p_values < 0.05) & ~is_behind).sum()} and behind in "
-        f"{len(behind)}{': ' * bool(behind)}{'; '.join(behind)}. With Holm's correction it is behind in "
-        f"{((holm(p_values) < 0.05) & is_behind).sum()}.",
-        *sections,
+        _at_equal_runs(cells),
+        *itertools.chain.from_iterable(_section(name, cells) for name in SCENARIOS),
     )
 
 
 def main() -> None:
-    PARTS.mkdir(parents=True, exist_ok=True)
-    chosen = sys.argv[1:] or list(TUNERS)
-    parts = [(tuner, name, SEEDS[k : k + 5]) for tuner in chosen for name in SCENARIOS for k in range(0, len(SEEDS), 5)]
-    with ProcessPoolExecutor() as pool:
-        rows = list(itertools.chain.from_iterable(pool.map(run_part, *zip(*parts, strict=True))))
+    rows = [row for tuner in sys.argv[1:] or TUNERS for row in scores_of(tuner)]
     if not sys.argv[1:]:
         report(pd.DataFrame(rows, columns=["scenario", "tuner", "runs", "seed", "score"]))
 

@@ -17,7 +17,7 @@ run_all <- function(experiments, ...) {
 while (length(request <- readLines(input, 1))) {
   numbers <- as.integer(strsplit(request, " ")[[1]])
   scenario <- list(
-    instances = as.character(0:4), maxExperiments = numbers[1], seed = numbers[2], testType = arguments[3],
+    instances = as.character(seq_len(as.integer(arguments[4])) - 1), maxExperiments = numbers[1], seed = numbers[2], testType = arguments[3],
     configurationsFile = arguments[2], targetRunner = function(...) NULL, targetRunnerParallel = run_all,
     logFile = "", quiet = FALSE
   )

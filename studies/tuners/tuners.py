@@ -1,10 +1,13 @@
-"""Each tuner, as a function from a scenario, budgets and seeds to its winner for each (budget, seed)."""
+"""Each tuner, as a function from a scenario, budgets and a seed to its winner for each budget."""
 
 import functools
+import json
+import os
 import subprocess
+import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +15,49 @@ import numpy as np
 import optuna
 
 import swarmtune as st
-from studies.tuners.scenarios import PROBLEMS, Scenario
+from studies.release import released_package
+from studies.tuners.scenario import Scenario
 from swarmtune.distributions import to_distribution
 from swarmtune.space import Params
 
-Winners = Iterator[tuple[int, int, Params]]
+Winners = Iterator[Params]
+_HERE = Path(__file__).parent
 
 
-def swarmtune(scenario: Scenario, budgets: Sequence[int], seeds: Sequence[int]) -> Winners:
-    given = {
-        "instances": range(len(PROBLEMS)),
-        "defaults": scenario.defaults,
-        "score": "log-error",
-        "validation_runs": 0,
-    }
-    for seed in seeds:
-        for runs in budgets:
-            yield runs, seed, st.tune(scenario.error, scenario.space, runs=runs, seed=seed, **given).best
+def swarmtune(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
+    given = {"instances": range(scenario.instances), "defaults": scenario.defaults, "score": scenario.score_name}
+    for runs in budgets:
+        yield st.tune(scenario.cost, scenario.space, runs=runs, seed=seed, validation_runs=0, **given).best
+
+
+def _outside(
+    argv: Sequence[str], variables: Mapping[str, str], cost: Callable[..., float], scenario: Scenario, **study: int
+) -> Params:
+    described = {"space": scenario.space.describe(), "defaults": scenario.defaults, "instances": scenario.instances}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(argv, env=os.environ | variables, **pipes) as peer:
+        assert peer.stdin and peer.stdout
+        print(json.dumps(described | study | {"score": scenario.score_name}), file=peer.stdin, flush=True)
+        for line in peer.stdout:
+            word, _, content = line.partition(" ")
+            if word == "@run":
+                print(cost(*json.loads(content)), file=peer.stdin, flush=True)
+            elif word == "@best":
+                return dict(json.loads(content))
+    raise RuntimeError(f"{argv[-1]} stopped; its message is above")
+
+
+def released(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
+    folder = released_package()
+    argv = [sys.executable, "-P", str(_HERE / "outside.py"), "released"]
+    for runs in budgets:
+        yield _outside(argv, {"PYTHONPATH": str(folder)}, scenario.cost, scenario, runs=runs, seed=seed)
+
+
+def smac(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
+    argv = [os.environ.get("SMAC_PYTHON", sys.executable), "-P", str(_HERE / "outside.py"), "smac"]
+    for runs in budgets:
+        yield _outside(argv, {"PYTHONHASHSEED": "0"}, scenario.score, scenario, runs=runs, seed=seed)
 
 
 def _irace_line(name: str, variable: Any) -> str:
@@ -44,7 +73,7 @@ def _irace_line(name: str, variable: Any) -> str:
     return f'{name} "" {domain}{"".join(conditions)}\n'.replace("'", '"')
 
 
-def irace(test: str, scenario: Scenario, budgets: Sequence[int], seeds: Sequence[int]) -> Winners:
+def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
     space = scenario.space
 
     def read(words: Sequence[str]) -> Params:
@@ -55,10 +84,10 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seeds: Sequence
         parameters, start = Path(folder, "parameters.txt"), Path(folder, "configurations.txt")
         parameters.write_text("".join(_irace_line(name, variable) for name, variable in space.items()))
         start.write_text(f"{' '.join(space)}\n{' '.join(str(scenario.defaults.get(name, 'NA')) for name in space)}\n")
-        argv = ["Rscript", str(Path(__file__).with_name("irace.R")), str(parameters), str(start), test]
+        argv = ["Rscript", str(_HERE / "irace.R"), str(parameters), str(start), test, str(scenario.instances)]
         with subprocess.Popen(argv, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as r:
             assert r.stdin and r.stdout
-            for runs, seed in ((runs, seed) for seed in seeds for runs in budgets):
+            for runs in budgets:
                 print(runs, seed, file=r.stdin, flush=True)
                 for line in r.stdout:
                     if "@runs " in line:
@@ -67,7 +96,7 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seeds: Sequence
                             *(scenario.score(read(j[2:]), int(j[0]), int(j[1])) for j in jobs), file=r.stdin, flush=True
                         )
                     elif line.startswith("@best "):
-                        yield runs, seed, read(line.split()[1:])
+                        yield read(line.split()[1:])
                         break
                 else:
                     raise RuntimeError("irace stopped; its message is above")
@@ -83,47 +112,56 @@ def _suggest(trial: optuna.Trial, space: st.Space) -> Params:
 
 def plain_optuna(
     sampler: Callable[..., Any],
-    rounds: int,
+    trial_runs: int,
     prunes: bool,
     scenario: Scenario,
     budgets: Sequence[int],
-    seeds: Sequence[int],
+    seed: int,
 ) -> Winners:
     """A trial runs on fixed (function, seed) pairs. It never looks at the budget, so one study serves all budgets."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-    for seed in seeds:
-        generator = np.random.default_rng(seed)
-        rows = [(k % len(PROBLEMS), int(generator.integers(2**31))) for k in range(rounds * len(PROBLEMS))]
-        study = optuna.create_study(sampler=sampler(seed=seed), pruner=optuna.pruners.WilcoxonPruner(p_threshold=0.1))
-        study.enqueue_trial(scenario.defaults)
-        complete: list[tuple[float, Params]] = []
-        used, waiting = 0, sorted(budgets)
-        while waiting:
-            trial, scores = study.ask(), []
-            params = _suggest(trial, scenario.space)
-            for row in generator.permutation(len(rows)).tolist():
-                scores.append(scenario.score(params, *rows[row]))
-                used += 1
-                if len(scores) == len(rows):
-                    complete.append((float(np.mean(scores)), params))
-                if waiting and used == waiting[0]:
-                    yield waiting.pop(0), seed, min(complete, key=lambda entry: entry[0])[1]
-                if prunes:
-                    trial.report(scores[-1], row)
-                    if trial.should_prune():
-                        break
-            # The pruner's tutorial returns the mean so far. A lucky part must not become the trial to beat.
-            best = min(entry[0] for entry in complete)
-            mean = float(np.mean(scores))
-            study.tell(trial, mean if len(scores) == len(rows) else max(mean, best + 1e-9))
+    generator = np.random.default_rng(seed)
+    count = scenario.instances
+    # Whole rounds where they fit, and otherwise a random sample of the instances.
+    instances = (
+        generator.permutation(count)[:trial_runs]
+        if count > trial_runs
+        else np.arange(round(trial_runs / count) * count) % count
+    )
+    rows = [(instance, int(generator.integers(2**31))) for instance in instances.tolist()]
+    study = optuna.create_study(sampler=sampler(seed=seed), pruner=optuna.pruners.WilcoxonPruner(p_threshold=0.1))
+    study.enqueue_trial(scenario.defaults)
+    complete: list[tuple[float, Params]] = []
+    used, waiting = 0, sorted(budgets)
+    while waiting:
+        trial, scores = study.ask(), []
+        params = _suggest(trial, scenario.space)
+        for row in generator.permutation(len(rows)).tolist():
+            scores.append(scenario.score(params, *rows[row]))
+            used += 1
+            if len(scores) == len(rows):
+                complete.append((float(np.mean(scores)), params))
+            if waiting and used == waiting[0]:
+                waiting.pop(0)
+                yield min(complete, key=lambda entry: entry[0])[1]
+            if prunes:
+                trial.report(scores[-1], row)
+                if trial.should_prune():
+                    break
+        # The pruner's tutorial returns the mean so far. A lucky part must not become the trial to beat.
+        best = min(entry[0] for entry in complete)
+        mean = float(np.mean(scores))
+        study.tell(trial, mean if len(scores) == len(rows) else max(mean, best + 1e-9))
 
 
 TUNERS: dict[str, Callable[..., Winners]] = {
     "swarmtune": swarmtune,
+    "released": released,
     "irace-friedman": functools.partial(irace, "F-test"),
     "irace-t": functools.partial(irace, "t-test"),
-    "tpe": functools.partial(plain_optuna, optuna.samplers.TPESampler, 2, False),
-    "tpe-wilcoxon": functools.partial(plain_optuna, optuna.samplers.TPESampler, 4, True),
-    "random": functools.partial(plain_optuna, optuna.samplers.RandomSampler, 2, False),
+    "tpe": functools.partial(plain_optuna, optuna.samplers.TPESampler, 10, False),
+    "tpe-wilcoxon": functools.partial(plain_optuna, optuna.samplers.TPESampler, 20, True),
+    "random": functools.partial(plain_optuna, optuna.samplers.RandomSampler, 10, False),
+    "smac": smac,
 }

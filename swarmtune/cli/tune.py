@@ -27,6 +27,9 @@ def tune(
     runs: Annotated[
         int | None, typer.Option(help="The cap on runs.  [default: 2000; for a grid, what it needs]")
     ] = None,
+    max_time: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="A cap on the summed time of all runs.")
+    ] = None,
     method: Annotated[str, typer.Option(help="bayes, tpe, random or grid.")] = "bayes",
     param: Annotated[
         list[str] | None,
@@ -74,9 +77,12 @@ def tune(
         int | None, typer.Option(help="The same seed gives the same study.  [default: 1, or the scenario's]")
     ] = None,
     workers: shared.Workers = None,
+    parallel: Annotated[
+        int | None, typer.Option(help="Runs under way in the search; give three per worker.  [default: 48]")
+    ] = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
-    extend: Annotated[bool, typer.Option("--extend", help="Raise the cap of the study in --out to --runs.")] = False,
+    extend: Annotated[bool, typer.Option("--extend", help="Raise the caps of the study in --out.")] = False,
     progress: shared.Progress = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -146,6 +152,8 @@ def tune(
         "validation_runs": validation_runs,
         "ablation": ablation,
     }
+    # Left out unless given, so that a command without them keeps the name of its default folder.
+    options |= {key: value for key, value in {"max_time": max_time, "parallel": parallel}.items() if value is not None}
     label = algo or Path(scenario or space or "").stem
     folder = out or shared.default_folder(label, {**options, "target": target.fingerprint()})
     with (

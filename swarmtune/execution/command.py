@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, positive_number, whole_number
-from swarmtune.execution.output import ResultRule, shorten, tail
+from swarmtune.execution.output import Reading, ResultRule, shorten, tail
 from swarmtune.execution.process import STDERR, STDOUT, Supervisor
 from swarmtune.reading.text import marked_encoding, read_bytes
 
@@ -65,8 +65,8 @@ class Runner:
         files: Mapping[str, bytes],
         stdin: str | None,
         output: list[str] | None = None,
-    ) -> tuple[float, float]:
-        """The value and the violation. Once the retries are used up, an error that shows the last attempt.
+    ) -> Reading:
+        """Once the retries are used up, an error that shows the last attempt.
 
         `output` is filled with the last lines that the program printed.
         """
@@ -92,9 +92,7 @@ class Runner:
                     shutil.rmtree(folder, ignore_errors=True)
         raise AssertionError("the last attempt returns or raises")
 
-    def _attempt(
-        self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None
-    ) -> tuple[float, float]:
+    def _attempt(self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None) -> Reading:
         for name, content in files.items():
             (folder / name).write_bytes(content)
         feed = None if stdin is None else folder / "stdin.json"
@@ -104,12 +102,13 @@ class Runner:
         if problem is not None:
             raise SwarmtuneError(problem)
         try:
-            value, violation = self.rule.read(folder / (self.rule.file or STDOUT))
+            reading = self.rule.read(folder / (self.rule.file or STDOUT))
         except SwarmtuneError as error:
             raise SwarmtuneError(f"ended with exit code 0 but gave no result: {error}") from None
+        value, violation = reading[:2]
         if not (math.isfinite(value) and math.isfinite(violation)):
             raise SwarmtuneError(f"ended with exit code 0 but gave {violation if math.isfinite(value) else value}")
-        return value, violation
+        return reading
 
     def _explain(self, problem: str, argv: Sequence[str], folder: Path) -> str:
         lines = [f"the program {problem}.", f"  command: {shlex.join(argv):.2000}", f"  folder:  {self.cwd or folder}"]
@@ -145,7 +144,7 @@ class Command:
         return argv, files, json.dumps(dict(values)) if self.uses_stdin else None
 
     def __call__(self, label: str, values: Mapping[str, Any]) -> tuple[float, float]:
-        return self.runner.run(label, *self.filled(values))
+        return self.runner.run(label, *self.filled(values))[:2]
 
     def in_workspace(self, workspace: Path | None) -> "Command":
         return dataclasses.replace(self, runner=dataclasses.replace(self.runner, workspace=workspace))

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +15,9 @@ _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
 _REMOTE_TASK_SECONDS = 0.004  # what each chunk costs the coordinator and Dask's scheduler
 # Quick jobs are stored together at this interval; they cost little to redo.
 _SECONDS_PER_COMMIT = 0.25
+_SECONDS_PER_COUNT = 2.0
+
+Job = tuple[Any, ...]
 
 
 class Outcome(NamedTuple):
@@ -29,7 +32,7 @@ class Chunked:
 
     function: Callable[..., Any]
 
-    def __call__(self, jobs: Sequence[tuple[Any, ...]]) -> list[Outcome]:
+    def __call__(self, jobs: Sequence[Job]) -> list[Outcome]:
         outcomes = []
         for job in jobs:
             started = time.perf_counter()
@@ -49,6 +52,7 @@ class JobRunner:
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
+        self._waiting: deque[tuple[int, Job]] = deque()
         self._job_seconds: float | None = None
         self._last_commit = time.monotonic()
 
@@ -70,18 +74,23 @@ class JobRunner:
             size, longest = max(size, int(math.sqrt(waiting * _REMOTE_TASK_SECONDS / seconds))), _REMOTE_CHUNK_SECONDS
         return max(1, min(size, int(longest / seconds), waiting))
 
-    def run(self, jobs: Sequence[tuple[Any, ...]]) -> Generator[list[tuple[int, Outcome]], None, None]:
-        """Yields finished chunks as (position in `jobs`, outcome) pairs."""
-        waiting = deque(range(len(jobs)))
+    def add(self, jobs: Iterable[tuple[int, Job]]) -> None:
+        """Jobs with their keys. More may be added while `finished` is being read."""
+        self._waiting.extend(jobs)
+
+    def finished(self) -> Generator[list[tuple[int, Outcome]], None, None]:
+        """Yields finished chunks as (key, outcome) pairs, until no job is left."""
+        waiting = self._waiting
         running: dict[Future[Any], list[int]] = {}
-        workers = self._pool.count_workers()
-        # A second chunk per worker keeps it busy while the coordinator stores the first.
-        most_running = 1 if self._pool.is_inline else 2 * workers
+        workers, next_count = 1, 0.0
         try:
             while waiting or running:
-                while waiting and len(running) < most_running:
+                if time.monotonic() >= next_count:  # a cluster grows and shrinks
+                    workers, next_count = self._pool.count_workers(), time.monotonic() + _SECONDS_PER_COUNT
+                # A second chunk per worker keeps it busy while the coordinator stores the first.
+                while waiting and len(running) < (1 if self._pool.is_inline else 2 * workers):
                     chunk = [waiting.popleft() for _ in range(self._chunk_size(len(waiting), workers))]
-                    running[self._pool.submit([jobs[position] for position in chunk])] = chunk
+                    running[self._pool.submit([job for _, job in chunk])] = [key for key, _ in chunk]
                 for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
                     outcomes = future.result()
                     seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
@@ -90,3 +99,8 @@ class JobRunner:
         finally:
             for future in running:
                 future.cancel()
+
+    def run(self, jobs: Sequence[Job]) -> Generator[list[tuple[int, Outcome]], None, None]:
+        """`finished` for these jobs, whose keys are their positions."""
+        self.add(enumerate(jobs))
+        return self.finished()

@@ -1,10 +1,11 @@
 """Finding a program's result in what it printed or wrote, without reading all of that into memory."""
 
 import json
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from swarmtune.errors import SwarmtuneError, is_number
 from swarmtune.reading.numbers import plain_number
@@ -88,6 +89,12 @@ def _json_number(value: Any, key: str) -> float:
     return float(value) if is_number(value) else _number("nan" if value is None else str(value), f"the key {key!r}")
 
 
+class Reading(NamedTuple):
+    value: float
+    violation: float = 0.0
+    seconds: float | None = None  # as the program reports them
+
+
 @dataclass(frozen=True)
 class ResultRule:
     """Where the result is: in the last line, the last match of `regex`, or under the JSON `key` (a.b for nested)."""
@@ -107,8 +114,7 @@ class ResultRule:
             except re.error as error:
                 raise SwarmtuneError(f"{pattern!r} is not a regular expression: {error}.") from None
 
-    def read(self, path: Path) -> tuple[float, float]:
-        """The value and the constraint violation."""
+    def read(self, path: Path) -> Reading:
         if not path.is_file():
             raise SwarmtuneError(f"it wrote no file {self.file}")
         if self.key is not None:
@@ -117,14 +123,15 @@ class ResultRule:
             violations = [
                 _json_number(v, self.violation or "") for v in (found if isinstance(found, list) else [found])
             ]
-            return _json_number(_at_key(document, self.key), self.key), sum(max(v, 0.0) for v in violations)
+            return Reading(_json_number(_at_key(document, self.key), self.key), sum(max(v, 0.0) for v in violations))
         violation = max(_last_match(path, self.violation), 0.0) if self.violation else 0.0
         if self.regex is not None:
-            return _last_match(path, self.regex), violation
+            return Reading(_last_match(path, self.regex), violation)
         line = tail(path).rstrip().rpartition("\n")[2]
         if not line:
             raise SwarmtuneError("its output is empty")
         words = line.split()
-        if self.allows_time and len(words) == 2 and plain_number(words[1]) is not None:
-            line = words[0]
-        return _number(line, "its last line"), violation
+        seconds = plain_number(words[1]) if self.allows_time and len(words) == 2 else None
+        if seconds is None:
+            return Reading(_number(line, "its last line"), violation)
+        return Reading(_number(words[0], "its last line"), violation, seconds if 0 <= seconds < math.inf else None)

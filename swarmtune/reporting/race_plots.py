@@ -9,6 +9,7 @@ from scipy import stats
 
 from swarmtune.errors import whole_number
 from swarmtune.reporting import style
+from swarmtune.reporting.search_plots import is_sampled, run_by_run, spread
 from swarmtune.reporting.style import BLUE, GREY, ORANGE, SKY, NothingToPlotError
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.run_table import COUNTED_PHASES
@@ -33,11 +34,16 @@ def _round_scores(study: Study) -> pd.DataFrame:
 
 
 def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """Who was dropped when: each candidate's score so far, round by round. By default the last race."""
+    """How the runs were spread over the candidates, each with its score so far.
+
+    For a grid, or with the `number` of a race in whole rounds (-1 is the last), it shows who was dropped when.
+    """
     races, winner = record_of(study).races, record_of(study).winner
     if not races:
         raise NothingToPlotError("the study has not finished a race yet.")
-    record = races[-1 if number is None else whole_number("number", number, 0, len(races) - 1)]
+    record = races[-1 if number is None else whole_number("number", number, -1, len(races) - 1)]
+    if record.get("partial") or (number is None and is_sampled(study)):
+        return spread(study, style.axes(ax))
     entrants = record["entrants"]
     shown = {entrants[k][0]: entrants[k] for k in np.linspace(0, len(entrants) - 1, _MOST_LINES).astype(int)}
     rounds = _round_scores(study)
@@ -70,7 +76,9 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
 
 
 def progress(study: Study, *, ax: Axes | None = None) -> Axes:
-    """The candidates' scores in each round, against the runs spent."""
+    """The candidates' scores against the runs spent."""
+    if is_sampled(study):
+        return run_by_run(study, style.axes(ax))
     rounds, ax = _round_scores(study), style.axes(ax)
     grouped = rounds.groupby(["race", "round"])
     spent, scores = grouped["runs"].sum().cumsum(), grouped["score"]

@@ -18,6 +18,7 @@ from swarmtune.files import PathLike, write_atomically
 from swarmtune.markup import element, table
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.reporting import model_plots, race_plots, run_plots
+from swarmtune.reporting.search_plots import is_sampled
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
 from swarmtune.store import REPORT
@@ -83,7 +84,6 @@ def _in_words(frame: Any, spellings: dict[str, tuple[str, str]]) -> Any:
 def _study(study: Study) -> tuple[str, list[str]]:
     plots: list[Plot] = [
         (race_plots.validation, "The winner and the defaults on fresh seeds."),
-        (race_plots.race, "The last race. A cross marks where a test dropped a candidate."),
         (race_plots.progress, "How the candidates improved as runs were spent."),
         (
             model_plots.landscape,
@@ -92,6 +92,11 @@ def _study(study: Study) -> tuple[str, list[str]]:
         (model_plots.importance, "Which parameters matter over the whole range searched."),
         (model_plots.ablation, "Each change from the defaults, given those above it."),
     ]
+    if not all(race.get("partial") for race in record_of(study).races[-1:]):
+        last_race = functools.partial(race_plots.race, number=-1)
+        plots.insert(1, (last_race, "The last race. A cross marks where a test dropped a candidate."))
+    if is_sampled(study):
+        plots.insert(1, (race_plots.race, "Every candidate, by the runs that it earned."))
     if study.settings["method"] == "grid" and study.settings["race"]:
         plots.insert(1, (functools.partial(race_plots.race, number=0), "The race of the first grid."))
     for name in model_plots.varied(study)[:_MOST_SWEEPS]:

@@ -1,7 +1,7 @@
-"""`tune`: a loop around the tuner's ask and tell."""
+"""`tune`: a loop that hands a study's runs to workers."""
 
 import contextlib
-import math
+import logging
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -9,16 +9,18 @@ from typing import Any
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
+from swarmtune.execution.output import Reading
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.problems.selection import select
 from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.run_table import PlannedRun
+from swarmtune.tuning.running import RunningStudy
+from swarmtune.tuning.settings import RUNS_PER_WORKER
 from swarmtune.tuning.targets.algorithms import algorithm_target
 from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
-from swarmtune.tuning.tuner import Tuner
 
-_MOST_OPENING_FAILURES = 30
 _PROBLEM_OPTIONS = ("suite", "problems", "held_out", "dim", "bounds", "budget")
 
 
@@ -50,67 +52,67 @@ def run_study(
     if workers is None and executor is None and not target.releases_gil:
         workers = 1  # other processes would not see the function's side effects; the caller must ask for that
     given = {key: value for key, value in options.items() if value is not None}
-    is_program = isinstance(target.function, ProgramTarget)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(Chunked(target.function), workers, executor, threads=target.releases_gil))
-        tuner = stack.enter_context(Tuner(target.space, **target.options | given))
-        if is_program:
+        study = RunningStudy(target.space, needs_success=True, **target.options | given)
+        stack.callback(study.close)
+        if isinstance(target.function, ProgramTarget):
             stack.callback(target.function.runner.supervisor.stop)
         try:
-            if not tuner.done:
-                done, total, _ = tuner._progress()
+            if study.final is None:
+                _announce(study, target, pool.count_workers())
+                done, total, _ = study.progress()
                 bar = stack.enter_context(progress_bar(total, "runs", progress, done))
-                _Feeder(tuner, JobRunner(pool), bar, takes_ids=is_program).finish()
+                _feed(study, JobRunner(pool), bar, takes_ids=isinstance(target.function, ProgramTarget))
         except KeyboardInterrupt as interrupt:
-            tuner.close()
-            interrupt.study = tuner.result  # type: ignore[attr-defined]
+            study.close()
+            interrupt.study = study.result  # type: ignore[attr-defined]
             raise
-    return tuner.result
+    return study.result
 
 
-class _Feeder:
-    def __init__(self, tuner: Tuner, runner: JobRunner, bar: Any, takes_ids: bool) -> None:
-        self._tuner, self._runner, self._bar, self._takes_ids = tuner, runner, bar, takes_ids
-        # Until some run succeeds, failures are not stored: the target is probably broken, and once it is mended
-        # the same command should start afresh.
-        self._has_worked = any(not math.isnan(cost) for cost in tuner._table.costs.values())
-        self._held: list[tuple[int, float, Outcome]] = []
+def _announce(study: RunningStudy, target: Target, workers: int) -> None:
+    settings, notices = study.settings, list(target.notices)
+    fed = max(1, settings.parallel // RUNS_PER_WORKER)
+    if settings.method != "grid" and workers > fed:
+        notices.append(
+            f"This study has up to {settings.parallel} runs under way, which keeps about {fed} of your {workers} "
+            f"workers busy. To use all, start it with --parallel {RUNS_PER_WORKER * workers} (parallel= in Python)."
+        )
+    for notice in notices:
+        logging.getLogger("swarmtune").warning(notice)
 
-    def finish(self) -> None:
-        while not self._tuner.done:
-            self._run_batch()
-            self._tuner._settle()
-        self._bar.total = self._bar.n
-        self._bar.refresh()
 
-    def _run_batch(self) -> None:
-        tuner = self._tuner
-        batch = tuner.ask()
-        jobs: list[tuple[Any, ...]] = [run[1:] for run in batch]
-        if self._takes_ids:
-            planned = [tuner._asked[run.id] for run in batch]
-            jobs = [(*job, run.candidate, run.row.instance) for job, run in zip(jobs, planned, strict=True)]
-        _, self._bar.total, leader = tuner._progress()
-        self._bar.set_postfix_str(leader, refresh=False)
-        with contextlib.closing(self._runner.run(jobs)) as chunks:
-            for finished in chunks:
-                for position, outcome in finished:
-                    self._take(batch[position].id, outcome, len(batch))
-                self._bar.update(len(finished))
-                self._runner.commit_if_due(tuner._table.commit)
+def _feed(study: RunningStudy, runner: JobRunner, bar: Any, takes_ids: bool) -> None:
+    """Every run goes to the workers as soon as the plan has issued it."""
 
-    def _take(self, id_: int, outcome: Outcome, batch_size: int) -> None:
-        cost = outcome.value if type(outcome.value) is float else _as_cost(outcome.value)
-        self._tuner._check_cost(cost)
-        self._held.append((id_, cost, outcome))
-        self._has_worked = self._has_worked or math.isfinite(cost)
-        if self._has_worked:
-            for held_id, held_cost, held in self._held:
-                self._tuner._take(held_id, held_cost, held.seconds, held.error)
-            self._held.clear()
-        elif len(self._held) >= min(batch_size, _MOST_OPENING_FAILURES * self._tuner._settings.round_size // 5):
-            reason = next((held.error for *_, held in self._held if held.error), f"The target gave {outcome.value}.")
-            raise SwarmtuneError(f"the first {len(self._held)} runs all failed, so the study stopped. {reason}")
+    def job(run: PlannedRun) -> tuple[Any, ...]:
+        params, instance = study.table.candidates[run.candidate], study.settings.instances[run.row.instance]
+        return dict(params), instance, run.row.seed, *((run.candidate, run.row.instance) if takes_ids else ())
+
+    runner.add((run.id, job(run)) for run in study.ask())
+    with contextlib.closing(runner.finished()) as chunks:
+        for finished in chunks:
+            for id_, outcome in finished:
+                _take(study, id_, outcome)
+            runner.commit_if_due(study.commit)
+            study.advance()
+            runner.add((run.id, job(run)) for run in study.ask())
+            if not bar.disable:
+                _, bar.total, leader = study.progress()
+                bar.set_postfix_str(leader, refresh=False)
+                bar.update(len(finished))
+    bar.total = bar.n
+    bar.refresh()
+
+
+def _take(study: RunningStudy, id_: int, outcome: Outcome) -> None:
+    value, seconds = outcome.value, outcome.seconds
+    if isinstance(value, Reading):
+        value, seconds = value.value, seconds if value.seconds is None else value.seconds
+    cost = value if type(value) is float else _as_cost(value)
+    study.check_cost(cost)
+    study.take(id_, cost, seconds, outcome.error)
 
 
 def _as_cost(value: Any) -> float:

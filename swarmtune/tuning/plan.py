@@ -4,15 +4,19 @@ The plan is a generator, and what it yields depends only on the settings and on 
 number of workers cannot change a study, and resuming one is replaying it.
 """
 
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.tuning.racing.track import Race, Stage, Track
-from swarmtune.tuning.run_table import RunTable
+from swarmtune.tuning.racing.budget import Cap
+from swarmtune.tuning.racing.race import Race
+from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.run_table import Row, RunTable
 from swarmtune.tuning.search.methods import Search, search_for
+from swarmtune.tuning.search.sampled import MOST_FINALISTS
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.settings import Settings
 from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance
@@ -21,20 +25,36 @@ from swarmtune.tuning.verdict.validation import CONFIDENCE, paired_gain
 # Of the runs. The model's finalists are already near the best, so their race needs less.
 _FINAL_SHARE, _BAYES_FINAL_SHARE = 0.2, 0.12
 _FEWEST_FINAL_ROUNDS = 4  # two candidates, two rounds each
-_ROUNDS_PER_FINALIST, _MOST_FINALISTS = 8, 30
+_ROUNDS_PER_FINALIST = 8
+_SURE_RUNS = 400  # what is counted on under a cap on time, when deciding whether a space can be raced whole
 
 
-def _search_limit(settings: Settings, cap: float, used: int = 0) -> float:
-    if not settings.race or cap == math.inf:
-        return cap
-    share = _BAYES_FINAL_SHARE if settings.method == "bayes" else _FINAL_SHARE
-    return cap - max(share * (cap - used), _FEWEST_FINAL_ROUNDS * settings.round_size)
+def _final_reserve(settings: Settings) -> tuple[float, int]:
+    """The final race's share, and its least number of runs."""
+    if not settings.race:
+        return 0.0, 0
+    return (
+        _BAYES_FINAL_SHARE if settings.method == "bayes" else _FINAL_SHARE,
+        _FEWEST_FINAL_ROUNDS * settings.round_size,
+    )
 
 
-def checked_search(settings: Settings, runs: int | None) -> Search:
-    """The study's search, if `runs` is enough for it."""
-    reserve = _FEWEST_FINAL_ROUNDS * settings.round_size if settings.race else 0
-    search = search_for(settings, _search_limit(settings, math.inf if runs is None else runs))
+def _search_limit(settings: Settings, cap: float, used: float = 0) -> float:
+    share, least = _final_reserve(settings)
+    return cap if cap == math.inf else cap - max(share * (cap - used), least)
+
+
+def finalists_for(runs: float, round_size: int, certain: list[int], ranked: list[int]) -> list[int]:
+    """Those `certain` of a place come first, so that the defaults win a dead heat."""
+    places = min(MOST_FINALISTS, max(2, int(runs // (_ROUNDS_PER_FINALIST * round_size))))
+    return list(dict.fromkeys(certain + ranked[:places]))[: int(runs // round_size)]
+
+
+def checked_search(settings: Settings, cap: Cap) -> Search:
+    """The study's search, if the cap on runs is enough for it."""
+    runs, reserve = cap.runs, _final_reserve(settings)[1]
+    limit = _search_limit(settings, math.inf if runs is None else runs)
+    search = search_for(settings, limit if cap.seconds is None or settings.method == "grid" else min(limit, _SURE_RUNS))
     if runs is not None and runs < search.least_runs + reserve:
         raise SwarmtuneError(
             f"{runs} runs are too few for this study: the least number that works is {search.least_runs + reserve}."
@@ -43,60 +63,67 @@ def checked_search(settings: Settings, runs: int | None) -> Search:
 
 
 class Plan:
-    """`caps` has the cap on runs, and the new total after each extension. None is a grid without a cap."""
+    """`caps` has the first cap, and the new total after each extension."""
 
-    def __init__(self, settings: Settings, search: Search, table: RunTable, caps: list[int | None]) -> None:
+    def __init__(self, settings: Settings, search: Search, table: RunTable, caps: list[Cap]) -> None:
         self._settings, self._search, self._table, self._caps = settings, search, table, caps
         self.track = Track(settings, table)
         self._defaults = [] if settings.defaults is None else [table.candidate(settings.defaults)]
         self._given = list(dict.fromkeys(self._defaults + [table.candidate(params) for params in settings.initial]))
 
     def run(self) -> Stage[dict[str, Any]]:
-        track, champions = self.track, list[int]()
-        for cap in self._caps:
-            limit = _search_limit(self._settings, math.inf if cap is None else cap, track.used)
-            ranked = yield from self._search.run(track, self._given, max(limit, self._search.least_runs))
-            race = yield from self._final_race(ranked, champions, cap)
-            champions = race.survivors[:1]
+        settings, track, inherited = self._settings, self.track, self._table.inherited
+        champions, finalists = list(inherited.champions), list(inherited.finalists)
+        for earlier, cap in list(itertools.pairwise([Cap(0), *self._caps]))[inherited.caps :]:
+            runs = math.inf if cap.runs is None else cap.runs
+            track.clock.start(cap.seconds, *_final_reserve(settings), settings.validation_total)
+            if finalists:
+                race = yield from Race(track, "final", finalists).run(track.fresh_round, math.inf, runs - track.used)
+            else:
+                used = min(track.used, math.inf if earlier.runs is None else earlier.runs)  # before this cap
+                limit = max(_search_limit(settings, runs, used), self._search.least_runs)
+                ranked = yield from self._search.run(track, self._given, limit)
+                race = yield from self._final_race(ranked, champions, runs)
+            champions, finalists = race.survivors[:1], []
             verdict = yield from self._verdict(race)
         return verdict
 
-    def _final_race(self, ranked: list[int], champions: list[int], cap: int | None) -> Stage[Race]:
+    def _final_race(self, ranked: list[int], champions: list[int], cap: float) -> Stage[Race]:
         settings, track = self._settings, self.track
         if not settings.race:
             # Everyone has run on the same rows, so this costs nothing: it ranks them and finds the ties.
-            return (yield from track.race("search", ranked, 0, self._search.rounds, math.inf))
-        left = _FINAL_SHARE * track.used if cap is None else cap - track.used
-        left = max(left, _FEWEST_FINAL_ROUNDS * settings.round_size) if cap is None else left
-        places = min(_MOST_FINALISTS, max(2, int(left // (_ROUNDS_PER_FINALIST * settings.round_size))))
-        # The defaults come first, so that they win a dead heat.
-        finalists = list(dict.fromkeys(self._defaults + champions + ranked[:places]))
-        finalists = finalists[: int(left // settings.round_size)]
-        return (yield from track.race("final", finalists, track.fresh_round, math.inf, left))
+            return (yield from Race(track, "search", ranked).run(0, self._search.rounds, math.inf))
+        if cap == math.inf:
+            cap = track.used + max(_FINAL_SHARE * track.used, _FEWEST_FINAL_ROUNDS * settings.round_size)
+        finalists = finalists_for(track.left("final", cap), settings.round_size, self._defaults + champions, ranked)
+        if len(finalists) < 2 and ranked[0] not in finalists:  # no time for a race
+            return Race(track, "final", ranked[:1])
+        race = Race(track, "final", finalists, track.overlaps_rounds)
+        yield from race.run(track.fresh_round, math.inf, cap - track.used)
+        self._search.settle(race)
+        return race
 
     def _verdict(self, race: Race) -> Stage[dict[str, Any]]:
         settings, track, winner = self._settings, self.track, race.survivors[0]
-        model = fitted_model(settings.space, track.evidence(), settings.score)
+        model = fitted_model(settings.space, self._table.candidates, track.evidence(), settings.score)
         path = self._ablation_path(winner, model)
+        # The steps in between run on the validation's rows, so that each is paired with the one before.
+        steps = [step["candidate"] for step in path] if settings.ablation and track.clock.limit is None else []
+        entrants = {"tuning": [*self._defaults, *steps[:-1], winner], "held_out": [*self._defaults, winner]}
         groups = {}
-        for name, instances in settings.groups.items():
-            repeats = settings.validation_repeats(len(instances))
-            if not repeats:
-                continue
-            # The steps in between run on the validation's rows, so that each is paired with the one before.
-            steps = [step["candidate"] for step in path] if settings.ablation and name == "tuning" else []
-            rows = track.fresh_rows(instances, repeats)
-            costs = yield from track.costs("validation", [*self._defaults, *steps[:-1], winner], rows)
+        for name, rows in (yield from self._validate(entrants)).items():
+            repeats = rows[-1].round + 1
+            costs = track.costs(entrants[name], rows)
             ends, scores = track.scored(costs[:, [0, -1]]), track.scored(costs)
             groups[name] = paired_gain(ends[:, 0], ends[:, 1], repeats, settings.score)
             groups[name] |= {"repeats": repeats, "rows": [rows[0].number, rows[-1].number]}
-            for k, step in enumerate(path[: len(steps)]):
+            for k, step in enumerate(path[: len(steps)] if name == "tuning" else ()):
                 measured = paired_gain(scores[:, k], scores[:, k + 1], repeats, settings.score)
                 step |= {key: measured[key] for key in ("gain", "low", "high", "p_value")}
         first = groups.get("tuning")
         return {
             "winner": winner,
-            "score": race.scores[winner],
+            "score": race.scores.get(winner),
             "tied": race.survivors[1:],
             "runs": track.used,
             "runs_saved": track.saved,
@@ -105,6 +132,22 @@ class Plan:
             "importance": {} if model is None else importance(model),
             "ablation": path,
         }
+
+    def _validate(self, entrants: dict[str, list[int]]) -> Stage[dict[str, list[Row]]]:
+        """Runs each group's entrants round by round while there is time, and gives the rows that they ran."""
+        settings, track, rounds = self._settings, self.track, []
+        for name, instances in settings.groups.items():
+            rows = track.fresh_rows(instances, settings.validation_repeats(len(instances)))
+            rounds += [(k, name, list(own)) for k, own in itertools.groupby(rows, lambda row: row.round)]
+        ran: dict[str, list[Row]] = {}
+        for _, name, rows in sorted(rounds, key=lambda round_: round_[0]):
+            if not (yield from track.room("validation", len(rows) * len(set(entrants[name])), lagged=False)):
+                break
+            for candidate in entrants[name]:
+                track.issue("validation", candidate, rows)
+            ran.setdefault(name, []).extend(rows)
+        yield from track.wait()
+        return ran
 
     def _ablation_path(self, winner: int, model: Surrogate | None) -> list[dict[str, Any]]:
         """Each step has its share of the whole gain as the model sees it."""

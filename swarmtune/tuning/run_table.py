@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from swarmtune.space import Params
@@ -41,6 +42,18 @@ class PlannedRun(NamedTuple):
     row: Row
 
 
+class Inherited(NamedTuple):
+    """What a study had done under an earlier planner. The present one goes on from there."""
+
+    runs: int = 0  # those with a lower id are taken as given, and are not replayed
+    races: int = 0
+    decisions: int = 0
+    caps: int = 0  # how many of the caps had been dealt with
+    champions: Sequence[int] = ()
+    finalists: Sequence[int] = ()  # if the search under the next cap was over
+    in_rounds: bool = False  # its races wait for the end of each round
+
+
 def stored_candidates(store: Store) -> list[Params]:
     return [json.loads(params) for (params,) in store.rows("SELECT params FROM candidates ORDER BY id")]
 
@@ -53,12 +66,15 @@ class RunTable:
         self.candidates = stored_candidates(store)
         self._numbers = {_key(params): number for number, params in enumerate(self.candidates)}
         self._candidates_saved = len(self.candidates)
-        self.costs: dict[tuple[int, int], float] = {
-            (candidate, row): math.nan if cost is None else cost
-            for candidate, row, cost in store.rows("SELECT candidate, row, cost FROM runs")
-        }
-        self.proposals: dict[int, list[int]] = {b: json.loads(c) for b, c in store.rows("SELECT * FROM proposals")}
-        self._unsaved: dict[str, list[tuple[Any, ...]]] = {"runs": [], "races": [], "proposals": []}
+        self.costs: dict[tuple[int, int], float] = {}
+        self.seconds: dict[tuple[int, int], float] = {}
+        for candidate, row, cost, seconds in store.rows("SELECT candidate, row, cost, seconds FROM runs"):
+            self.costs[candidate, row] = math.nan if cost is None else cost
+            self.seconds[candidate, row] = seconds or 0.0
+        self.decisions: dict[int, Any] = {n: json.loads(made) for n, made in store.rows("SELECT * FROM proposals")}
+        self.inherited = Inherited(**store.get("inherited") or {})
+        self._unsaved: dict[str, list[tuple[Any, ...]]] = {"runs": [], "proposals": []}
+        self._unsaved_races: dict[int, dict[str, Any]] = {}
 
     def candidate(self, params: Params) -> int:
         """The number of these parameters, new if need be."""
@@ -67,17 +83,27 @@ class RunTable:
             self.candidates.append(params)
         return number
 
-    def add_proposals(self, batch: int, candidates: list[int]) -> None:
-        self.proposals[batch] = candidates
-        self._unsaved["proposals"].append((batch, json.dumps(candidates)))
+    def has(self, run: PlannedRun) -> bool:
+        return (run.candidate, run.row.number) in self.costs
+
+    def inherited_runs(self) -> list[PlannedRun]:
+        columns = "id, phase, race, candidate, row, round, instance, seed"
+        found = self._store.rows(f"SELECT {columns} FROM runs WHERE id < ? ORDER BY id", self.inherited.runs)
+        return [PlannedRun(run[0], run[1], run[2], run[3], Row(*run[4:])) for run in found]
+
+    def add_decision(self, number: int, made: Any) -> None:
+        text = json.dumps(made)
+        self.decisions[number] = json.loads(text)  # as a resumed study will see it
+        self._unsaved["proposals"].append((number, text))
 
     def add_run(self, run: PlannedRun, cost: float, seconds: float | None, error: str | None) -> None:
         cost = cost if math.isfinite(cost) else math.nan  # which SQLite stores as NULL
         self.costs[run.candidate, run.row.number] = cost
+        self.seconds[run.candidate, run.row.number] = seconds or 0.0
         self._unsaved["runs"].append((run.id, run.phase, run.race, run.candidate, *run.row, cost, seconds, error))
 
     def add_race(self, number: int, record: dict[str, Any]) -> None:
-        self._unsaved["races"].append((number, json.dumps(record)))
+        self._unsaved_races[number] = record
 
     def commit(self, **meta: Any) -> None:
         new = range(self._candidates_saved, len(self.candidates))
@@ -85,7 +111,9 @@ class RunTable:
             self._store.replace("candidates", [(n, json.dumps(self.candidates[n])) for n in new])
             for name, rows in self._unsaved.items():
                 self._store.replace(name, rows)
+            self._store.replace("races", [(n, json.dumps(record)) for n, record in self._unsaved_races.items()])
             self._store.put(**meta)
+        self._unsaved_races.clear()
         self._candidates_saved = len(self.candidates)
         for rows in self._unsaved.values():
             rows.clear()

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse, special, stats
+from scipy import special, stats
 
-from swarmtune.arrays import Floats, Ints
-from swarmtune.space import Params
+from swarmtune.arrays import Bools, Floats, Ints
 
 SCORES = ("log-error", "mean", "rank")
 ERROR_FLOOR = 1e-8
@@ -46,26 +45,40 @@ def pooled_scores(costs: Floats, instances: Ints, score: str) -> Floats:
     For "rank" they are normal scores among all the runs on the same instance, which no scaling changes.
     """
     values = scored(costs, score)
-    order = np.argsort(instances, kind="stable")
-    for runs in np.split(order, np.flatnonzero(np.diff(instances[order])) + 1):
+    for runs in by_instance(instances):
         if score == "rank":
-            values[runs] = special.ndtri((stats.rankdata(values[runs]) - 0.5) / len(runs))
+            values[runs] = normal_scores(values[runs])
         else:
             values[runs] -= np.median(values[runs])
     return values
 
 
-class Evidence(NamedTuple):
-    params: Params
-    runs: Sequence[Sequence[float]]  # (instance, round, cost) each
+class Runs(NamedTuple):
+    """Finished runs, as columns. Runs with the same row had the same instance and seed."""
+
+    candidate: Ints
+    instance: Ints
+    row: Ints
+    cost: Floats
+
+    def where(self, chosen: Bools | slice) -> "Runs":
+        return Runs(*(column[chosen] for column in self))
 
 
-def mean_scores(evidence: Sequence[Evidence], score: str) -> tuple[Floats, Floats, sparse.csr_array]:
-    """Each candidate's mean score, its number of runs, and its share in each round."""
-    runs = np.array([run for entry in evidence for run in entry.runs], dtype=float)
-    counts = np.array([len(entry.runs) for entry in evidence])
-    owner = np.repeat(np.arange(len(evidence)), counts)
-    scores = pooled_scores(runs[:, 2], runs[:, 0].astype(np.int64), score)
-    rounds = np.unique(runs[:, 1], return_inverse=True)[1]
-    shares = sparse.csr_array((1 / counts[owner], (owner, rounds)))
-    return np.bincount(owner, scores / counts[owner]).astype(float), counts.astype(float), shares
+def as_runs(entries: Sequence[tuple[int, int, int, float]]) -> Runs:
+    table = np.array(entries, dtype=float).reshape(-1, 4)
+    return Runs(*table[:, :3].T.astype(np.int64), table[:, 3])
+
+
+def by_instance(instances: Ints) -> list[Ints]:
+    """The positions of each instance's runs."""
+    order = np.argsort(instances, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(instances[order])) + 1)
+
+
+def normal_scores(values: Floats) -> Floats:
+    """What the values' ranks would be in a normal sample."""
+    ordered = np.sort(values)
+    return special.ndtri(
+        (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right")) / (2 * len(values))
+    )

@@ -20,6 +20,9 @@ from swarmtune.variables import Choice, Variable
 METHODS = ("bayes", "tpe", "random", "grid")
 DEFAULT_RUNS = 2000
 MOST_RUNS = 50_000_000
+# Results are used in the order of the runs, so a slow run holds up the later ones unless there are some to spare.
+RUNS_PER_WORKER = 3
+DEFAULT_PARALLEL = 16 * RUNS_PER_WORKER
 
 FEWEST_ROWS = 5  # a test on fewer has next to no power
 _MOST_INSTANCES_PER_ROUND = 10
@@ -46,6 +49,7 @@ class Settings:
     deterministic: bool
     validation_runs: int | None
     ablation: bool
+    parallel: int
     target: Mapping[str, Any]  # what is being tuned, as far as that can be written down
 
     @property
@@ -69,6 +73,10 @@ class Settings:
         if self.validation_runs is not None:
             return self.validation_runs
         return _VALIDATION_REPEATS if instances <= 15 else math.ceil(_VALIDATION_ROWS / instances)
+
+    @property
+    def validation_total(self) -> int:
+        return sum(2 * len(group) * self.validation_repeats(len(group)) for group in self.groups.values())
 
     def describe(self) -> dict[str, Any]:
         """As JSON data. A study resumes only if this is unchanged."""
@@ -163,6 +171,7 @@ def checked_settings(
     deterministic: bool = False,
     validation_runs: int | None = None,
     ablation: bool = False,
+    parallel: int | None = None,
     target: Mapping[str, Any] | None = None,
 ) -> Settings:
     space = as_space(space)
@@ -203,5 +212,6 @@ def checked_settings(
         deterministic=bool(deterministic),
         validation_runs=None if validation_runs is None else whole_number("validation_runs", validation_runs, 0),
         ablation=bool(ablation),
+        parallel=DEFAULT_PARALLEL if parallel is None else whole_number("parallel", parallel, 1, MOST_RUNS),
         target=target or {},
     )

@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as some
@@ -164,7 +165,7 @@ def test_an_instance_list_a_launcher_and_a_forbidden_file(scenario):
 @pytest.mark.parametrize(
     ("file", "line", "words"),
     [
-        ("scenario.txt", "maxTime = 100", "line 1: the option maxTime would change the results"),
+        ("scenario.txt", "mu = 100", "line 1: the option mu would change the results"),
         ("scenario.txt", "firstTest = 10", "firstTest"),
         ("scenario.txt", "maxExperiment = 10", "Did you mean 'maxExperiments'"),
         ("scenario.txt", 'seed = system("touch ran")', "the function system is not supported"),
@@ -192,3 +193,17 @@ def test_a_forbidden_initial_configuration_is_left_out_with_a_note(scenario, cap
     )
     assert scenario_target(scenario).options["defaults"]["swarm"] == 20
     assert "line 2: this configuration is forbidden" in caplog.text
+
+
+def test_a_time_budget_counts_the_runners_own_times_and_the_bound_is_passed(cli, scenario):
+    scenario.write_text('maxTime = 40\nboundMax = 2.5\ncapping = TRUE\nexecDir = "arena"\n')
+    done = cli.run("tune", "--scenario", scenario)
+    calls = [json.loads(line) for line in (scenario.parent / "arena" / "calls.jsonl").read_text().splitlines()]
+    assert done.returncode == 0 and done.stderr.count("adaptive capping") == 1
+    assert 30 < 0.5 * len(calls) <= 40 and {call[4] for call in calls} == {"2.5"}
+
+
+def test_which_parameters_exist_is_the_same_for_many_points_as_for_one(scenario):
+    space = scenario_target(scenario).space
+    numbers = space.decode(np.random.default_rng(0).uniform(*space.box.T, (60, len(space))))
+    assert space.exists(numbers).tolist() == [[name in space.named(row) for name in space] for row in numbers]

@@ -4,51 +4,61 @@ import pytest
 from scipy.optimize import check_grad
 
 import swarmtune as st
-from swarmtune.models.gaussian_process import GaussianProcess, Observations
-from swarmtune.tuning.scores import Evidence
+from swarmtune.models.gaussian_process import GaussianProcess, Likelihood, Observations
+from swarmtune.tuning.scores import as_runs
 from swarmtune.tuning.search.surrogate import MOST_OBSERVATIONS, Surrogate
+from swarmtune.tuning.search.unit_cube import UnitCube
 from tests.helpers import PLANE
 
 
-def wavy(count, generator):
-    x = generator.random((count, 3))
-    return x, np.sin(5 * x[:, 0]) + x[:, 1] + generator.normal(0, 0.3, count)
+def wavy(count, generator, groups=1):
+    x, unrelated = generator.random((count, 3)), np.eye(count)
+    y = np.sin(5 * x[:, 0]) + x[:, 1] + generator.normal(0, 0.3, count)
+    return Observations(x, y, np.ones(count), np.arange(count) % groups, unrelated, unrelated)
 
 
 def test_the_likelihoods_gradient_agrees_with_finite_differences():
     generator = np.random.default_rng(0)
-    shares = generator.random((30, 4))
-    data = Observations(*wavy(30, generator), generator.uniform(0.2, 1, 30), shares @ shares.T)
-    process = GaussianProcess(data, np.array([0, 1, 1]))
-    theta = generator.normal(0, 0.5, 5)
-    assert check_grad(lambda t: process._loss(t, data)[0], lambda t: process._loss(t, data)[1], theta) < 1e-4
+    likelihood = Likelihood(wavy(30, generator, groups=3), np.array([0, 1, 1]), 3)
+    theta = generator.normal(0, 0.5, likelihood.size)
+    assert check_grad(lambda t: likelihood.loss(t)[0], lambda t: likelihood.loss(t)[1], theta) < 1e-4
 
 
 def test_it_smooths_noise_and_knows_its_uncertainty():
     generator = np.random.default_rng(0)
-    process = GaussianProcess(Observations(*wavy(200, generator), np.ones(200), np.zeros((200, 200))), np.arange(3))
+    data = wavy(200, generator)
+    process = GaussianProcess(data, Likelihood(data, np.arange(3), 1).most_probable(), np.ones(1))
     x = generator.random((500, 3))
     mean, deviation = process.marginal(x)
     misses = mean - np.sin(5 * x[:, 0]) - x[:, 1]
     assert misses.std() < 0.3 / 2 and np.mean(np.abs(misses) < 2 * deviation) > 0.85
 
 
-def flat(generator, count):
-    points = generator.uniform(-2, 2, (count, 2))
-    return [
-        Evidence({"x": x, "y": y}, [(0, 0, generator.normal()), (1, 0, 100 + generator.normal())]) for x, y in points
-    ]
+def fitted(points, runs, score="mean"):
+    """`runs` are (candidate, instance, cost), each on a seed of its own."""
+    entries = [(candidate, instance, row, cost) for row, (candidate, instance, cost) in enumerate(runs)]
+    return Surrogate(UnitCube(PLANE), np.array(points), as_runs(entries), score)
 
 
 def test_a_mean_of_many_runs_outweighs_a_lucky_one():
-    lucky = Evidence({"x": -1.0, "y": 0.0}, [(0, 0, -2.0)])
-    steady = Evidence({"x": 1.0, "y": 0.0}, [(1, 0, 99.0)] * 30)
-    model = Surrogate(PLANE, [*flat(np.random.default_rng(0), 60), lucky, steady], "mean")
-    assert np.diff(model.predict(model.cube.encode([lucky.params, steady.params]))) < 0
+    generator = np.random.default_rng(0)
+    flat = [(k, i, 100 * i + generator.normal()) for k in range(2, 62) for i in (0, 1)]
+    model = fitted([[0.25, 0.5], [0.75, 0.5], *generator.random((60, 2))], [*flat, (0, 0, -2), *[(1, 1, 99)] * 30])
+    assert np.diff(model.estimates(np.array([0, 1]))) < 0
+
+
+def test_candidates_on_one_instance_each_still_show_the_best_for_the_mean_of_unlike_instances():
+    generator = np.random.default_rng(0)
+    points, optima = generator.random((150, 2)), [0.1, 0.2, 0.9]
+    model = fitted(points, [(k, k % 3, 50 * (k % 3) + (x - optima[k % 3]) ** 2) for k, (x, _) in enumerate(points)])
+    line = np.column_stack([np.linspace(0, 1, 101), np.full(101, 0.5)])
+    assert line[model.mean_scores(line).argmin(), 0] == pytest.approx(np.mean(optima), abs=0.05)
 
 
 def test_the_model_stays_bounded_as_a_study_grows():
-    assert len(Surrogate(PLANE, flat(np.random.default_rng(0), 3000), "rank").points) == MOST_OBSERVATIONS
+    generator = np.random.default_rng(0)
+    model = fitted(generator.random((3000, 2)), [(k, k % 500, generator.normal()) for k in range(3000)], "rank")
+    assert len(model.data.y) <= MOST_OBSERVATIONS and model.data.counts.sum() == 3000
 
 
 def test_the_sampler_serves_a_plain_optuna_study():

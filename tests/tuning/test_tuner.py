@@ -43,19 +43,13 @@ def test_every_method_beats_the_defaults_within_the_cap(method, race):
     assert (study.to_dict()["runs_saved"] > 0) == race
 
 
-def test_candidates_in_a_race_share_whole_rounds_and_the_final_is_fresh():
+def test_finalists_share_whole_rounds_of_fresh_seeds():
     runs = st.tune(noisy_target, PLANE, runs=500, **STUDY).runs
-    for _, round_ in runs.groupby("round"):
+    for _, round_ in runs.query("phase == 'final'").groupby("round"):
         rows = {tuple(zip(own["instance"], own["seed"], strict=True)) for _, own in round_.groupby("candidate")}
         assert len(rows) == 1 and [instance for instance, _ in rows.pop()] == [0, 1, 2, 3, 4]
     search, final = (set(runs.loc[runs["phase"] == phase, "seed"]) for phase in ("search", "final"))
     assert final and not search & final
-
-
-def test_races_that_end_early_make_batches_larger_and_not_more_numerous():
-    study = st.tune(lambda params, *_: distance(params), PLANE, runs=20_000, method="random", **STUDY)
-    search = study.runs.query("phase == 'search'")
-    assert search["race"].nunique() <= 50 and len(search) > 15_900
 
 
 def test_a_grid_too_large_to_refine_whole_still_tries_the_midpoints_round_its_best_cell():
@@ -193,7 +187,8 @@ def test_log_integer_categorical_and_conditional_parameters():
 
 def test_many_instances_are_taken_in_blocks_and_held_out_ones_only_validate():
     study = st.tune(noisy_target, PLANE, instances=range(40), held_out=range(40, 60), runs=400, seed=1)
-    assert set(study.runs["instance"]) == set(range(40)) and distance(study.best) < 0.3
+    searched = set(study.runs["instance"])
+    assert searched <= set(range(40)) and len(searched) > 20 and distance(study.best) < 0.3
     assert study.defaults == ORIGIN and study.validation["held_out"]["p_value"] < 1e-6
 
 
@@ -293,7 +288,7 @@ def test_bad_settings_name_the_cause(arguments, options, words):
 def test_finalists_are_right_when_the_model_holds_only_some_candidates(monkeypatch):
     monkeypatch.setattr("swarmtune.tuning.search.surrogate.MOST_OBSERVATIONS", 40)
     finalists = st.tune(noisy_target, PLANE, runs=1200, **STUDY).runs.query("phase == 'final'")
-    assert finalists["candidate"].nunique() == 3 and finalists.apply(distance, axis=1).max() < 0.4
+    assert finalists["candidate"].nunique() >= 3 and finalists.apply(distance, axis=1).max() < 0.4
 
 
 def test_finalists_differ_and_a_winner_on_the_edge_is_pointed_out():

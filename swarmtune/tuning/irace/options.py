@@ -14,7 +14,7 @@ _TEXTS = (
 )
 _NUMBERS = (
     "maxExperiments seed parallel digits deterministic confidence blockSize sampleInstances targetRunnerRetries "
-    "targetRunnerTimeout"
+    "targetRunnerTimeout maxTime boundMax capping"
 )
 # They concern only irace's own logs and scheduling, or an option that is refused.
 _WITHOUT_EFFECT = (
@@ -35,7 +35,7 @@ _UNSUPPORTED: dict[str, Any] = {
 } | dict.fromkeys(
     re.split(
         " ",
-        "maxTime minExperiments capping boundMax targetEvaluator targetRunnerData targetRunnerParallel recoveryFile "
+        "minExperiments targetEvaluator targetRunnerData targetRunnerParallel recoveryFile "
         "repairConfiguration nbIterations nbExperimentsPerIteration nbConfigurations minNbSurvival mpi batchmode aclib",
     )
 )

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from swarmtune.arrays import Bools, Floats
 from swarmtune.errors import SwarmtuneError, is_number, located, unknown, whole_number
 from swarmtune.reading.numbers import plain_number
 from swarmtune.reading.text import check_guess, read_text
@@ -63,6 +64,24 @@ class IraceSpace(Space):
         low, high = np.clip(bounds, variable.low, variable.high).tolist()
         low, high = (math.ceil(low), math.floor(high)) if isinstance(variable, Int) else (low, high)
         return dataclasses.replace(variable, low=low, high=max(low, high))  # `allows` rejects an empty range
+
+    def exists(self, values: Floats) -> Bools:
+        """Each condition is worked out once for each combination of its parents' values."""
+        exists, column = np.ones(values.shape, dtype=bool), {name: d for d, name in enumerate(self)}
+        for name, d in column.items():
+            parents = {parent: column[parent] for parent in sorted(self.parameters[name].parents)}
+            if not parents:
+                continue
+            codes = np.zeros(len(values), dtype=np.int64)
+            for k in parents.values():
+                own = np.unique(np.where(exists[:, k], values[:, k], np.inf), return_inverse=True)[1]
+                _, examples, codes = np.unique(codes * len(values) + own, return_index=True, return_inverse=True)
+            earlier = [
+                {parent: self[parent].value(values[row, k]) for parent, k in parents.items() if exists[row, k]}
+                for row in examples
+            ]
+            exists[:, d] = np.array([self.active(name, params) is not None for params in earlier])[codes]
+        return exists
 
     def allows(self, params: Params) -> bool:
         for name, value in params.items():

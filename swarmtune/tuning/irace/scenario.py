@@ -25,6 +25,7 @@ from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
 
 _COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
+_NO_CAPPING = "The scenario asks for adaptive capping, which swarmtune does not do: every run gets the whole boundMax."
 _TESTS = {"f-test": ("rank", "friedman"), "friedman": ("rank", "friedman"), "t-test": ("mean", "t")}
 
 
@@ -38,13 +39,15 @@ class _TargetRunner(ProgramTarget):
     runner: Runner
     space: IraceSpace
     words: tuple[str, ...]
+    bound: float | None
 
     def invocation(
         self, params: Params, instance: Instance, seed: int, candidate: int, position: int
     ) -> tuple[list[str], dict[str, bytes], None]:
         # irace counts from 1, and its seeds are positive.
         numbers = {"configurationID": candidate + 1, "instanceID": position + 1, "seed": seed or 1}
-        lists = {"instance": list(instance.words), "targetRunnerArgs": self.space.arguments(params), "bound": []}
+        bound = [f"{self.bound:.15g}"] if self.bound else []
+        lists = {"instance": list(instance.words), "targetRunnerArgs": self.space.arguments(params), "bound": bound}
         texts = {name: str(value) for name, value in numbers.items()} | {
             name: " ".join(words) for name, words in lists.items()
         }
@@ -135,9 +138,11 @@ def scenario_target(path: PathLike, timeout: float | None = None, retries: int |
             if retries is None
             else retries,
         )
-        function = _TargetRunner(runner, space, _command_words(base, options))
+        function = _TargetRunner(runner, space, _command_words(base, options), options.get("boundMax"))
         tuner_options = _tuner_options(options, len(training))
     call = {key: options.get(key) for key in ("targetRunner", "targetRunnerLauncher", "targetCmdline")}
+    call |= {"boundMax": options["boundMax"]} if options.get("boundMax") else {}
+    tuner_options |= {"max_time": options["maxTime"]} if options.get("maxTime") else {}
     tuner_options |= {
         "instances": training,
         "held_out": _instances(base, options.get("testInstancesDir"), options.get("testInstancesFile")),
@@ -145,4 +150,6 @@ def scenario_target(path: PathLike, timeout: float | None = None, retries: int |
         "initial": starts[1:],
         "target": {"irace": call | space.describe_rules()},
     }
-    return Target(function, space, tuner_options, releases_gil=True, workers=max(1, int(options.get("parallel", 0))))
+    notices = (_NO_CAPPING,) if options.get("capping") else ()
+    workers = max(1, int(options.get("parallel", 0)))
+    return Target(function, space, tuner_options, releases_gil=True, workers=workers, notices=notices)

@@ -1,98 +1,149 @@
-"""Running races: rounds of shared rows, with a test after each."""
+"""Handing out rows and runs, and keeping count of what is known.
+
+Runs are numbered in the order in which they are issued. A plan sees results only after waiting for a number of
+runs, and then only those before that number, however many more have come in. So timing cannot change a study.
+"""
 
 import math
-from collections.abc import Generator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
-from swarmtune.tuning.racing.elimination import survivors
+from swarmtune.tuning.racing.budget import Clock
 from swarmtune.tuning.run_table import COUNTED_PHASES, PlannedRun, Row, RunTable
-from swarmtune.tuning.scores import Evidence, column_scores, scored
+from swarmtune.tuning.scores import Runs, as_runs, scored
 from swarmtune.tuning.settings import Settings
 
 Result = TypeVar("Result")
-# A part of a study: it yields runs, and is resumed once all of them are in the table.
-Stage = Generator[list[PlannedRun], None, Result]
-
-
-@dataclass(frozen=True)
-class Race:
-    rows: list[Row]
-    ranking: list[int]  # every entrant: the survivors by score, then the others by how long they lasted
-    survivors: list[int]
-    scores: dict[int, float]  # as of the last round that the candidate ran
-    rows_run: dict[int, int]
+# A part of a study. It yields a number, and is resumed once that many of the issued runs, from the first, are in.
+Stage = Generator[int, None, Result]
 
 
 class Track:
-    """Hands out rows and run ids, and keeps count. All of it follows from the settings and the costs."""
-
     def __init__(self, settings: Settings, table: RunTable) -> None:
         self.settings, self.table = settings, table
+        self.issued: list[PlannedRun] = []
+        self.known = 0  # of the issued runs
         self.used = self.saved = 0  # runs that count against the cap, and runs that dropping made unnecessary
-        self.fresh_round = 0
-        self.leader: tuple[int, float] | None = None
-        self._races = self._next_id = 0
+        self.leader: int | None = None
+        self.clock = Clock()
+        self.searched: set[int] = set()  # instances
+        self._next_row = 0
         self._requested: set[tuple[int, int]] = set()
-        self._counted: dict[int, list[Row]] = {}
+        self._results: list[tuple[int, int, int, float]] = []
         self._span = (math.inf, -math.inf)
-        self._order = np.arange(settings.tuning_count)
+        self.order = np.arange(settings.tuning_count)
         if settings.shuffle and settings.round_size % settings.tuning_count:
-            np.random.default_rng(derived_seed("order", settings.seed)).shuffle(self._order)
+            np.random.default_rng(derived_seed("order", settings.seed)).shuffle(self.order)
+        inherited = table.inherited
+        # Whether a race's next round starts while the last is under way. A grid follows the course report.
+        self.overlaps_rounds = settings.method != "grid" and not inherited.in_rounds
+        self._first_id, self._races, self._decisions = inherited.runs, inherited.races, inherited.decisions
+        for run in table.inherited_runs():
+            self._count(run)
+            self._learn(run)
+
+    @property
+    def fresh_round(self) -> int:
+        return math.ceil(self._next_row / self.settings.round_size)
+
+    @property
+    def under_way(self) -> int:
+        return len(self.issued) - self.known
 
     def _row(self, number: int, round_: int, instance: int) -> Row:
+        self._next_row = max(self._next_row, number + 1)
         return Row(number, round_, instance, derived_seed("run", self.settings.seed, number))
 
     def round(self, round_: int) -> list[Row]:
         size = self.settings.round_size
-        self.fresh_round = max(self.fresh_round, round_ + 1)
         numbers = range(round_ * size, (round_ + 1) * size)
-        return [self._row(n, round_, int(self._order[n % len(self._order)])) for n in numbers]
+        return [self._row(n, round_, int(self.order[n % len(self.order)])) for n in numbers]
+
+    def fresh_row(self, instance: int) -> Row:
+        return self._row(self._next_row, self._next_row // self.settings.round_size, instance)
 
     def fresh_rows(self, instances: Sequence[int], repeats: int) -> list[Row]:
         """Unused seeds for these instances, each repeat being a round."""
         first = self.fresh_round * self.settings.round_size
-        self.fresh_round += math.ceil(len(instances) * repeats / self.settings.round_size)
         return [
             self._row(first + repeat * len(instances) + position, repeat, instance)
             for repeat in range(repeats)
             for position, instance in enumerate(instances)
         ]
 
-    def costs(
-        self, phase: str, candidates: Sequence[int], rows: Sequence[Row], race: int | None = None
-    ) -> Stage[Floats]:
-        """The (rows, candidates) table of costs. No candidate runs twice on a row."""
-        runs = []
-        for candidate in candidates:
-            for row in rows:
-                if (candidate, row.number) not in self._requested:
-                    self._requested.add((candidate, row.number))
-                    runs.append(PlannedRun(self._next_id, phase, race, candidate, row))
-                    self._next_id += 1
-        if phase in COUNTED_PHASES:
-            self.used += len(runs)
-            for run in runs:
-                self._counted.setdefault(run.candidate, []).append(run.row)
-        yield runs
-        costs = np.array([[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows])
-        successes = costs[np.isfinite(costs)]
-        if successes.size:
-            self._span = (min(self._span[0], successes.min()), max(self._span[1], successes.max()))
-        return costs
+    def new_race(self) -> int:
+        self._races += 1
+        return self._races - 1
 
-    def runs_of(self, candidate: int, rows: Sequence[Row]) -> Evidence:
-        costs = self.table.costs
-        return Evidence(
-            self.table.candidates[candidate], [(r.instance, r.round, costs[candidate, r.number]) for r in rows]
-        )
+    def decision(self, decide: Callable[[], Any]) -> Any:
+        """What `decide` gives, as JSON data. It is stored, so that a resumed study need not work it out again."""
+        number, self._decisions = self._decisions, self._decisions + 1
+        if number not in self.table.decisions:
+            self.table.add_decision(number, decide())
+        return self.table.decisions[number]
 
-    def evidence(self) -> list[Evidence]:
-        """Every candidate's runs in the search and the final races so far."""
-        return [self.runs_of(candidate, rows) for candidate, rows in self._counted.items()]
+    def has_run(self, candidate: int, row: Row) -> bool:
+        return (candidate, row.number) in self._requested
+
+    def issue(self, phase: str, candidate: int, rows: Sequence[Row], race: int | None = None) -> None:
+        """No candidate runs twice on a row."""
+        for row in rows:
+            if not self.has_run(candidate, row):
+                self.issued.append(PlannedRun(self._first_id + len(self.issued), phase, race, candidate, row))
+                self._count(self.issued[-1])
+
+    def _count(self, run: PlannedRun) -> None:
+        self._requested.add((run.candidate, run.row.number))
+        self._next_row = max(self._next_row, run.row.number + 1)
+        self.used += run.phase in COUNTED_PHASES
+
+    def _learn(self, run: PlannedRun) -> None:
+        key = run.candidate, run.row.number
+        cost = self.table.costs[key]
+        self.clock.add(self.table.seconds[key])
+        if cost == cost:
+            self._span = (min(self._span[0], cost), max(self._span[1], cost))
+        if run.phase == "search":
+            self.searched.add(run.row.instance)
+        # An instance that only finalists have run has no scale to measure them by.
+        if run.phase in COUNTED_PHASES and run.row.instance in self.searched:
+            self._results.append((run.candidate, run.row.instance, run.row.number, cost))
+
+    def wait(self, leaving: int = 0) -> Stage[None]:
+        """Until all the issued runs but the last few are in."""
+        count = len(self.issued) - max(0, leaving)
+        if count > self.known:
+            yield count
+            for run in self.issued[self.known : count]:
+                self._learn(run)
+            self.known = count
+
+    def room(self, phase: str, count: int, lagged: bool = True) -> Stage[bool]:
+        """Wait until `count` more runs may start, and say whether there is time for them.
+
+        `lagged` keeps no more than `parallel` runs under way, for plans whose next runs depend on results.
+        """
+        if lagged:
+            yield from self.wait(self.settings.parallel - count)
+        while self.under_way and self.under_way + count > self.clock.safe_at_once(phase):
+            yield from self.wait(self.under_way - 1)
+        return not self.clock.count or self.under_way + count <= self.clock.affordable(phase)
+
+    def left(self, phase: str, limit: float) -> float:
+        """How many more runs may be issued before `used` reaches the limit, or the phase's time is up."""
+        return min(limit - self.used, self.clock.affordable(phase) - self.under_way)
+
+    def costs(self, candidates: Sequence[int], rows: Sequence[Row]) -> Floats:
+        """The (rows, candidates) table of runs that have been waited for."""
+        costs = [[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows]
+        return np.array(costs).reshape(len(rows), len(candidates))
+
+    def evidence(self) -> Runs:
+        """The known runs of the search and the final races."""
+        return as_runs(self._results)
 
     def scored(self, costs: Floats) -> Floats:
         return scored(costs, self.settings.score, self._span if self._span[0] < math.inf else None)
@@ -101,43 +152,3 @@ class Track:
         """A deterministic target tells nothing new on an instance that it has run."""
         settings = self.settings
         return min(wanted, settings.tuning_count // settings.round_size) if settings.deterministic else wanted
-
-    def race(
-        self, phase: str, entrants: Sequence[int], first_round: int, rounds: float, allowance: float
-    ) -> Stage[Race]:
-        """Race for up to `rounds` rounds and `allowance` runs, but at least one round."""
-        settings, number = self.settings, self._races
-        self._races += 1
-        alive, used_before = list(dict.fromkeys(entrants)), self.used
-        rows: list[Row] = []
-        costs = np.empty((0, len(alive)))
-        scores: dict[int, float] = {}
-        rows_run: dict[int, int] = {}
-        while True:
-            new_rows = self.round(first_round + len(rows) // settings.round_size)
-            rows += new_rows
-            costs = np.vstack([costs, (yield from self.costs(phase, alive, new_rows, number))])
-            table = self.scored(costs)
-            scores |= zip(alive, column_scores(table, settings.score).tolist(), strict=True)
-            rows_run |= dict.fromkeys(alive, len(rows))
-            self.leader = min(((candidate, scores[candidate]) for candidate in alive), key=lambda pair: pair[1])
-            kept = self._kept(costs, table)
-            if settings.race:
-                alive, costs = [c for c, keep in zip(alive, kept, strict=True) if keep], costs[:, kept]
-            next_round_fits = self.used - used_before + len(alive) * settings.round_size <= allowance
-            is_decided = settings.race and len(alive) == 1
-            if is_decided or not next_round_fits or len(rows) >= self.most_rounds(rounds) * settings.round_size:
-                break
-        # Without racing nobody is dropped on the way, but the last test still says who is tied with the best.
-        tied = set(alive if settings.race else (c for c, keep in zip(alive, kept, strict=True) if keep))
-        ranking = sorted(scores, key=lambda candidate: (candidate not in tied, -rows_run[candidate], scores[candidate]))
-        self.saved += sum(len(rows) - count for count in rows_run.values())
-        entries = [[c, rows_run[c] // settings.round_size, scores[c], c in tied] for c in ranking]
-        self.table.add_race(number, {"phase": phase, "first_round": first_round, "entrants": entries})
-        return Race(rows, ranking, ranking[: len(tied)], scores, rows_run)
-
-    def _kept(self, costs: Floats, table: Floats) -> np.ndarray:
-        kept = survivors(table, self.settings.test, self.settings.alpha)
-        # The best by score stays, even where a rank test would have another candidate ahead of it.
-        kept[column_scores(table, self.settings.score).argmin()] = True
-        return kept

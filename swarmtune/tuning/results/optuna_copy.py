@@ -1,8 +1,8 @@
 """A study as an Optuna study, with a trial per candidate."""
 
+import math
 from typing import Any
 
-import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
@@ -31,17 +31,17 @@ def _trials(record: StudyRecord) -> list[FrozenTrial]:
     raced = {candidate: record.candidates[candidate] for candidate in sorted(standings)}
     values = {name: [params[name] for params in raced.values() if name in params] for name in record.space}
     distributions = {name: _covering(record.space[name], found) for name, found in values.items() if found}
-    runs = np.bincount(record.counted["candidate"], minlength=len(record.candidates))
-    trials = []
+    runs, trials = record.runs_by_candidate, []
+    best = standings[record.verdict["winner"]]["score"] or 0.0 if record.finished else -math.inf
     for candidate, params in raced.items():
         status, score = standings[candidate]["status"], standings[candidate]["score"]
         # A score at least as good as the winner's, from a shorter race, was not confirmed. As a complete trial it
         # would make the luckiest candidate Optuna's best.
-        is_unconfirmed = record.finished and status != "winner" and score <= record.verdict["score"]
+        is_unconfirmed = status != "winner" and (score is None or score <= best)
         trials.append(
             optuna.trial.create_trial(
                 state=TrialState.PRUNED if status == "dropped" or is_unconfirmed else TrialState.COMPLETE,
-                value=score,
+                value=best if status == "winner" else score,
                 params=params,
                 distributions={name: distributions[name] for name in params},
                 user_attrs={"candidate": candidate, "status": status, "run_count": int(runs[candidate])},

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from swarmtune.arrays import Ints
 from swarmtune.space import Params, Space, described_space
 from swarmtune.store import Store
 from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
-from swarmtune.tuning.scores import Evidence
+from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.verdict.explanation import fitted_model
 
@@ -61,15 +62,23 @@ class StudyRecord:
 
     @functools.cached_property
     def model(self) -> Surrogate | None:
-        runs: dict[int, list[tuple[int, int, float]]] = {}
-        for candidate, _, round_, instance, cost in self.counted.tolist():
-            runs.setdefault(candidate, []).append((instance, round_, cost))
-        evidence = [Evidence(self.candidates[candidate], own) for candidate, own in runs.items()]
-        return fitted_model(self.space, evidence, self.settings["score"])
+        runs = Runs(*(self.counted[column] for column in Runs._fields))
+        searched = np.isin(runs.instance, [run[6] for run in self._runs if run[1] == "search"])
+        return fitted_model(self.space, self.candidates, runs.where(searched), self.settings["score"])
+
+    @functools.cached_property
+    def runs_by_candidate(self) -> Ints:
+        return np.bincount(self.counted["candidate"], minlength=len(self.candidates))
+
+    @property
+    def seconds(self) -> float:
+        """Of all runs whose time is known."""
+        return float(sum(run[9] or 0.0 for run in self._runs))
 
     def standings(self) -> dict[int, dict[str, Any]]:
         """How each candidate left the last race that it was in."""
-        standings = {}
+        unjudged = np.unique(self.counted["candidate"]).tolist()
+        standings: dict[int, dict[str, Any]] = {c: {"status": "screened", "score": None} for c in unjudged}
         for race in self.races:
             for candidate, _, score, survived in race["entrants"]:
                 status = "dropped" if not survived else "screened"
@@ -77,7 +86,7 @@ class StudyRecord:
         for candidate in self.verdict.get("tied", ()):
             standings[candidate]["status"] = "tied"
         if self.finished:
-            standings[self.verdict["winner"]]["status"] = "winner"
+            standings.setdefault(self.verdict["winner"], {"score": None})["status"] = "winner"
         return standings
 
     @functools.cached_property

@@ -127,16 +127,17 @@ class Study:
         """A row per candidate, with its runs, its status and its score in its last race.
 
         The status is "winner", "tied", "dropped" (by a test) or "screened" (not dropped, but not a finalist).
+        In a sampled search, where candidates share no rounds, the score is an estimate (for "rank", a place).
         Scores from different races rest on different seeds, and with the score "rank" on different rivals.
         """
         import pandas as pd
 
-        runs = np.bincount(self._record.counted["candidate"], minlength=len(self._record.candidates))
+        runs = self._record.runs_by_candidate
         rows = [
             {"candidate": c, **standing, "runs": runs[c]} for c, standing in sorted(self._record.standings().items())
         ]
         frame = pd.DataFrame(rows, columns=["candidate", "status", "score", "runs"])
-        return self._with_params(frame.astype({"candidate": "int64"}))
+        return self._with_params(frame.astype({"candidate": "int64", "score": float}))
 
     @functools.cached_property
     def optuna(self) -> "optuna.Study":
@@ -152,6 +153,7 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as JSON data, as in best.json."""
+        spread = np.bincount(self._record.runs_by_candidate)
         return {
             "format": "swarmtune-best",
             "version": 1,
@@ -169,6 +171,7 @@ class Study:
             "failed_runs": int(np.isnan(self._record.counted["cost"]).sum()),
             "runs_saved": self._record.verdict.get("runs_saved"),
             "candidates": len(np.unique(self._record.counted["candidate"])),
+            "runs_per_candidate": [{"runs": int(n), "candidates": int(spread[n])} for n in np.flatnonzero(spread) if n],
             **{key: self.settings[key] for key in ("method", "score", "seed")},
         }
 

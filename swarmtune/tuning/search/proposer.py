@@ -12,7 +12,7 @@ from swarmtune.arrays import derived_seed
 from swarmtune.distributions import to_distribution
 from swarmtune.errors import SwarmtuneError
 from swarmtune.space import Params, Space
-from swarmtune.tuning.search.bayes_sampler import RUNS_ATTRIBUTE, BayesSampler
+from swarmtune.tuning.search.bayes_sampler import RUNS_ATTRIBUTE
 from swarmtune.tuning.settings import Settings
 from swarmtune.variables import Choice, Int, Variable
 
@@ -51,7 +51,7 @@ def _suggest_one(trial: Trial, name: str, variable: Variable) -> Any:
 
 
 class Proposer:
-    """A trial is one candidate's time in one race. It is told once, with its runs as an attribute."""
+    """A trial is one candidate. It is told once, after its first runs, which it gets as an attribute."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -62,8 +62,6 @@ class Proposer:
     def _sampler(self, batch: int) -> optuna.samplers.BaseSampler:
         # A new seed for each batch: a resumed study then goes on exactly as an unbroken one.
         settings, seed = self._settings, derived_seed("proposals", self._settings.seed, batch)
-        if settings.method == "bayes":
-            return BayesSampler(settings.space, score=settings.score, seed=seed)
         if settings.method == "tpe":
             return optuna.samplers.TPESampler(seed=seed)
         if settings.method == "random":

@@ -13,6 +13,7 @@ from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
 
 _SEED, _TRIES = 1234567, 1000
+_NOT_SETTINGS = ("runs", "max_time", "seed")
 
 
 def _some_configuration(settings: Settings) -> Params:
@@ -29,7 +30,7 @@ def _some_configuration(settings: Settings) -> Params:
 
 def check_run(target: Target) -> dict[str, Any]:
     """Runs the defaults, or some allowed configuration, on the first instance."""
-    options = {key: value for key, value in target.options.items() if value is not None and key not in ("runs", "seed")}
+    options = {key: value for key, value in target.options.items() if value is not None and key not in _NOT_SETTINGS}
     settings = checked_settings(target.space, seed=0, **options)
     params, instance, function = _some_configuration(settings), settings.instances[0], target.function
     report: dict[str, Any] = {"params": params, "instance": instance_names([instance])[0], "seed": _SEED}
@@ -38,7 +39,7 @@ def check_run(target: Target) -> dict[str, Any]:
         argv, files, stdin = function.invocation(params, instance, _SEED, 0, 0)
         report |= {"command": shlex.join(argv), "folder": str(function.runner.cwd or "a temporary one"), "stdin": stdin}
         output: list[str] = []
-        cost = function.runner.run("check", argv, files, stdin, output)[0]
+        cost = function.runner.run("check", argv, files, stdin, output).value
         report["output"] = "\n".join(output)
     else:
         try:

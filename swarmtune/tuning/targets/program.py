@@ -6,6 +6,7 @@ from typing import Any
 
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command, Runner, build_command
+from swarmtune.execution.output import Reading
 from swarmtune.files import PathLike
 from swarmtune.reading.space_file import read_space_file
 from swarmtune.space import Params
@@ -23,9 +24,9 @@ class ProgramTarget:
         """The arguments, the files and the standard input of one run."""
         raise NotImplementedError
 
-    def __call__(self, params: Params, instance: Any, seed: int, candidate: int, position: int) -> float:
+    def __call__(self, params: Params, instance: Any, seed: int, candidate: int, position: int) -> Reading:
         invocation = self.invocation(params, instance, seed, candidate, position)
-        return self.runner.run(f"candidate-{candidate}", *invocation)[0]
+        return self.runner.run(f"candidate-{candidate}", *invocation)
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ class Target:
     options: dict[str, Any] = field(default_factory=dict)  # for the Tuner, unless the caller says otherwise
     releases_gil: bool = False
     workers: int | None = None  # the command line's default, if that is not all cores
+    notices: tuple[str, ...] = ()  # for the user, before the first run
 
     def fingerprint(self) -> Any:
         """Equal for equal targets, as JSON data."""

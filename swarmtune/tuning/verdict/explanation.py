@@ -6,18 +6,20 @@ import numpy as np
 
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.space import Params, Space
-from swarmtune.tuning.scores import Evidence
+from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.surrogate import Surrogate
+from swarmtune.tuning.search.unit_cube import UnitCube
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000
 
 
-def fitted_model(space: Space, evidence: Sequence[Evidence], score: str) -> Surrogate | None:
-    if len(evidence) < _FEWEST_CANDIDATES:
+def fitted_model(space: Space, candidates: Sequence[Params], runs: Runs, score: str) -> Surrogate | None:
+    if len(np.unique(runs.candidate)) < _FEWEST_CANDIDATES:
         return None
+    cube = UnitCube(space)
     with one_blas_thread():
-        return Surrogate(space, evidence, score)
+        return Surrogate(cube, cube.encode(candidates[: runs.candidate.max() + 1]), runs, score)
 
 
 def importance(model: Surrogate) -> dict[str, float]:

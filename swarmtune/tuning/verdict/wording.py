@@ -1,6 +1,8 @@
 """A study's verdict in plain words."""
 
-from collections.abc import Mapping
+import itertools
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from swarmtune import markup
@@ -8,6 +10,7 @@ from swarmtune.space import shown
 from swarmtune.tuning.verdict.validation import CONFIDENCE
 
 _MOST_SHOWN = 5
+_RUN_BANDS = (1, 2, 5, 20, math.inf)
 _UNITS = {
     "log-error": "in mean log10 error",
     "mean": "in mean cost",
@@ -60,15 +63,25 @@ def usage_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     return f"swarmtune.minimize(f, bounds, {', '.join(f'{name}={value!r}' for name, value in params.items())})"
 
 
+def _spread(counts: Sequence[Mapping[str, int]]) -> str:
+    parts = []
+    for low, high in itertools.pairwise(_RUN_BANDS):
+        band = [entry for entry in counts if low <= entry["runs"] < high]
+        if band:
+            runs = " to ".join(dict.fromkeys(f"{entry['runs']:,}" for entry in (band[0], band[-1])))
+            parts.append(f"{sum(entry['candidates'] for entry in band):,} had {runs}")
+    return ", ".join(parts)
+
+
 def runs_line(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
     line = f"{summary['runs']:,} runs on {summary['candidates']:,} candidates"
+    if summary["runs"]:
+        line += f" ({_spread(summary['runs_per_candidate'])})"
     if summary["failed_runs"]:
-        line += f", of which {summary['failed_runs']:,} runs failed"
+        line += f"; {summary['failed_runs']:,} runs failed"
     if not settings["race"]:
         return f"{line}, without racing."
-    if summary["runs_saved"] is None:
-        return f"{line}."
-    return f"{line}. Racing saved {summary['runs_saved']:,} runs, against keeping everyone to the end of each race."
+    return f"{line}." if summary["runs_saved"] is None else f"{line}. Racing saved {summary['runs_saved']:,} runs."
 
 
 def verdict_lines(summary: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:

@@ -1,0 +1,116 @@
+"""A race: rounds of shared rows, with a test after each."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from swarmtune.tuning.racing.elimination import survivors
+from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.run_table import Row
+from swarmtune.tuning.scores import column_scores
+
+
+class Race:
+    """With `lagged`, the next round starts while the last is still under way, and each test takes effect that late."""
+
+    def __init__(self, track: Track, phase: str, entrants: Sequence[int], lagged: bool = False) -> None:
+        self._track, self._settings, self._phase, self._lagged = track, track.settings, phase, lagged
+        self._number = track.new_race()
+        self._alive = list(dict.fromkeys(entrants))
+        self._costs = np.empty((0, len(self._alive)))
+        self._unjudged: deque[tuple[int, list[Row]]] = deque()  # each round, after the count of runs that ends it
+        self._rows_run: dict[int, int] = {}  # up to the test that dropped it
+        self._rows_issued = dict.fromkeys(self._alive, 0)
+        self._first_round = 0
+        self.rows: list[Row] = []
+        self.scores: dict[int, float] = {}  # as of the last round that the candidate was judged on
+        self.survivors = list(self._alive)
+        self.ranking = list(self._alive)  # every entrant: the survivors, then the others by how long they lasted
+
+    @property
+    def _is_decided(self) -> bool:
+        return self._settings.race and len(self._alive) == 1 and bool(self.rows)
+
+    def run(self, first_round: int, rounds: float, allowance: float) -> Stage["Race"]:
+        """For up to `rounds` rounds and `allowance` runs, but at least one round if there is time."""
+        track, used_before, started = self._track, self._track.used, 0
+        self._first_round = first_round
+        while (yield from self._issue(track.round(first_round + started), is_first=not started)):
+            started += 1
+            if not self._lagged:
+                yield from self._catch_up()
+            if started >= track.most_rounds(rounds) or self._is_decided:
+                break
+            if not self._next_round_fits(allowance + used_before):
+                yield from self._catch_up()  # the tests that are due may make room
+                if self._is_decided or not self._next_round_fits(allowance + used_before):
+                    break
+        yield from self._catch_up()
+        track.saved += sum(max(0, len(self.rows) - self._rows_issued[candidate]) for candidate in self.scores)
+        self.prefer(lambda tied: tied)
+        return self
+
+    def _next_round_fits(self, limit: float) -> bool:
+        return self._track.used + len(self._alive) * self._settings.round_size <= limit
+
+    def _issue(self, rows: list[Row], is_first: bool) -> Stage[bool]:
+        """Whether the round could be started for everyone."""
+        track, alive = self._track, set(self._alive)
+        for position, candidate in enumerate(list(self._alive)):
+            missing = sum(not track.has_run(candidate, row) for row in rows)
+            has_time = not missing or (yield from track.room(self._phase, missing, self._lagged))
+            if self._judge():
+                alive = set(self._alive)
+            if not has_time and is_first and position:  # the race is between those that there was time for
+                self._alive, self._costs = self._alive[:position], self._costs[:, :position]
+                break
+            if not has_time or self._is_decided:
+                return False
+            if candidate in alive:
+                track.issue(self._phase, candidate, rows, self._number)
+                self._rows_issued[candidate] += len(rows)
+        self._unjudged.append((len(track.issued), rows))
+        return True
+
+    def _catch_up(self) -> Stage[None]:
+        yield from self._track.wait()
+        self._judge()
+
+    def _judge(self) -> bool:
+        """Test after each round that is in, and say whether there was one."""
+        track, settings, before = self._track, self._settings, len(self.rows)
+        while self._unjudged and self._unjudged[0][0] <= track.known and not self._is_decided:
+            rows, alive = self._unjudged.popleft()[1], self._alive
+            self.rows += rows
+            self._costs = np.vstack([self._costs, track.costs(alive, rows)])
+            table = track.scored(self._costs)
+            scores = column_scores(table, settings.score)
+            self.scores |= zip(alive, scores.tolist(), strict=True)
+            self._rows_run |= dict.fromkeys(alive, len(self.rows))
+            track.leader = alive[scores.argmin()]
+            kept = survivors(table, settings.test, settings.alpha)
+            # The best by score stays, even where a rank test would have another candidate ahead of it.
+            kept[scores.argmin()] = True
+            # Without racing nobody is dropped on the way, but the last test still says who is tied with the best.
+            self.survivors = sorted(
+                (c for c, keep in zip(alive, kept, strict=True) if keep), key=self.scores.__getitem__
+            )
+            if settings.race:
+                self._alive, self._costs = (
+                    [c for c, keep in zip(alive, kept, strict=True) if keep],
+                    self._costs[:, kept],
+                )
+        return len(self.rows) > before
+
+    def prefer(self, ordered: Callable[[list[int]], list[int]]) -> None:
+        """Order the survivors, which are otherwise in the order of their scores, and store the race."""
+        if not self.rows:
+            return
+        self.survivors, tied = ordered(self.survivors), set(self.survivors)
+        dropped = (candidate for candidate in self.scores if candidate not in tied)
+        self.ranking = self.survivors + sorted(dropped, key=lambda c: (-self._rows_run[c], self.scores[c]))
+        size = self._settings.round_size
+        entries = [[c, self._rows_run[c] // size, self.scores[c], c in tied] for c in self.ranking]
+        record = {"phase": self._phase, "first_round": self._first_round, "entrants": entries}
+        self._track.table.add_race(self._number, record)

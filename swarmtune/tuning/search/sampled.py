@@ -1,0 +1,256 @@
+"""The sampled search: a candidate starts on an instance or two, and earns more runs only while it may be the best."""
+
+import functools
+import math
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+
+from swarmtune.arrays import derived_seed
+from swarmtune.models.blas import one_blas_thread
+from swarmtune.tuning.racing.race import Race
+from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.run_table import Row
+from swarmtune.tuning.search.guides import Guide, ModelGuide, SamplerGuide, Standing
+from swarmtune.tuning.settings import Settings
+
+UNRACED_REPEATS = 4  # rounds per candidate without racing
+MOST_FINALISTS = 30
+
+_OPENING_SHARE = 0.1  # of the search: an even spread, before the model is consulted
+_LEAST_STEP, _STEP_SHARE = 12, 0.04  # runs decided on at once; the share, of those so far, bounds the number of fits
+_REPEAT_SHARE = {ModelGuide: 0.2, SamplerGuide: 0.4}  # of a step's runs, for earlier candidates
+_MOST_CANDIDATES = 1500  # a larger study starts each on more runs
+_RUNS_PER_INSTANCE, _FEWEST_INSTANCES = 16, 10  # an instance's scale must be learnt before it tells anything
+_RUNS_PER_SEED = 8  # shared seeds cancel luck, and changing them keeps a search from fitting it
+_RECENT_RUNS = 400
+_MODEL_PICKS = True
+_FEW_ROWS = 20
+
+
+class SampledSearch:
+    def __init__(self, settings: Settings, given: int) -> None:
+        self._settings = settings
+        self.rounds: float = settings.repeats or UNRACED_REPEATS
+        self.least_runs = max(4, given + 2) * (1 if settings.race else int(self.rounds)) * settings.round_size
+        self._search: _Search | None = None
+
+    def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
+        if self._search is None:
+            self._search = _Search(track, self.rounds)
+            yield from self._search.start(given)
+        return (yield from self._search.run(limit))
+
+    def settle(self, race: Race) -> None:
+        if self._search is not None and self._settings.race and self._settings.method == "bayes" and _MODEL_PICKS:
+            self._search.settle(race)
+
+
+class _Search:
+    def __init__(self, track: Track, unraced_rounds: float) -> None:
+        settings = self._settings = track.settings
+        self._track, self._table = track, track.table
+        kind = ModelGuide if settings.method == "bayes" else SamplerGuide
+        self._guide: Guide = kind(settings, track.table)
+        self._repeat_share = _REPEAT_SHARE[kind] if settings.race else 0.0
+        # Without racing everyone runs on the same rows.
+        first, rounds = track.fresh_round, 0 if settings.race else int(track.most_rounds(unraced_rounds))
+        self._shared_rows = [row for k in range(rounds) for row in track.round(k)]
+        self._first_round, self._steps, self._instances, self._race = first, 0, 0, track.new_race()
+        self._rows: dict[int, Row] = {}  # by instance: the one in use
+        self._uses = Counter[int]()  # by row
+        self._ran: defaultdict[int, list[int]] = defaultdict(list)  # by candidate: its runs' instances
+        self._log: list[tuple[int, int]] = []  # each run's candidate and instance
+        known = track.evidence()
+        for candidate, instance in zip(known.candidate.tolist(), known.instance.tolist(), strict=True):
+            self._note(candidate, instance)
+
+    def _note(self, candidate: int, instance: int) -> None:
+        self._ran[candidate].append(instance)
+        self._log.append((candidate, instance))
+
+    def _row_for(self, candidate: int, instance: int) -> Row:
+        row = self._rows.get(instance)
+        if row is None or self._uses[row.number] >= _RUNS_PER_SEED or self._track.has_run(candidate, row):
+            row = self._rows[instance] = self._track.fresh_row(instance)
+        self._uses[row.number] += 1
+        return row
+
+    def _issue(self, candidate: int, instances: list[int]) -> Stage[bool]:
+        """Whether there was time. Without racing the candidate gets all of its rows, whatever the instances."""
+        track = self._track
+        if self._shared_rows:
+            if not (yield from track.room("search", len(self._shared_rows))):
+                return False
+            track.issue("search", candidate, self._shared_rows, self._race)
+            self._ran[candidate] = [row.instance for row in self._shared_rows]
+            return True
+        for instance in instances:
+            if not (yield from track.room("search", 1)):
+                return False
+            track.issue("search", candidate, [self._row_for(candidate, instance)], self._race)
+            self._note(candidate, instance)
+        return True
+
+    def start(self, given: list[int]) -> Stage[None]:
+        """The configurations that the user gave get a whole round."""
+        order, size = self._track.order, self._settings.round_size
+        for candidate in given:
+            if candidate not in self._ran:
+                yield from self._issue(candidate, [int(order[k % len(order)]) for k in range(size)])
+
+    def run(self, limit: float) -> Stage[list[int]]:
+        track, has_time, idle_steps = self._track, True, 0
+        if self._steps:
+            self._race = track.new_race()
+        least = len(self._shared_rows) or 1
+        while has_time and idle_steps < 5 and (yield from track.room("search", least)):
+            left, used = track.left("search", limit), track.used
+            if left < least and (track.clock.count or limit - used < least):
+                break
+            self._observe()
+            step = track.decision(functools.partial(self._step, max(left, least)))
+            self._guide.replay(step["notes"], [candidate for candidate, _ in step["runs"]], step["asked"])
+            self._instances = step["instances"]
+            for candidate, instances in step["runs"]:
+                has_time = has_time and (yield from self._issue(candidate, instances))
+            idle_steps = idle_steps + 1 if track.used == used else 0  # the sampler only repeats itself
+        yield from track.wait()
+        self._observe()
+        size = self._settings.round_size
+        track.saved += sum(max(0, size - len(instances)) for instances in self._ran.values())
+        return list(track.decision(self._finalists))
+
+    def _observe(self) -> None:
+        self._guide.observe(self._track.evidence(), self._steps)
+        self._steps += 1
+
+    def _standing(self) -> Standing | None:
+        standing = self._guide.standing()
+        if standing is not None:
+            self._store(standing.ranked.tolist(), standing.scores.tolist())
+        return standing
+
+    def _store(self, ranked: list[int], scores: list[Any]) -> None:
+        if self._settings.score == "rank":
+            scores = list(range(1, len(ranked) + 1))
+        entrants = [[c, len(self._ran[c]), score, True] for c, score in zip(ranked, scores, strict=True)]
+        record = {"phase": "search", "first_round": self._first_round, "partial": True, "entrants": entrants}
+        self._table.add_race(self._race, record)
+        self._track.leader = None if scores[0] is None else ranked[0]
+
+    def _step(self, left: float) -> dict[str, Any]:
+        """The next runs, as (candidate, instances) pairs."""
+        settings, track = self._settings, self._track
+        total = track.used + left
+        wanted = (
+            math.ceil(max(_FEWEST_INSTANCES, total / _RUNS_PER_INSTANCE) / settings.round_size) * settings.round_size
+        )
+        in_play = self._instances if self._instances >= wanted / 1.5 else min(settings.tuning_count, wanted)
+        count = int(min(left, max(_LEAST_STEP, _STEP_SHARE * track.used)))
+        first_runs = len(self._shared_rows) or max(
+            self._guide.first_runs, round(total * (1 - self._repeat_share) / _MOST_CANDIDATES)
+        )
+        generator = np.random.default_rng(derived_seed("step", settings.seed, self._steps))
+        with one_blas_thread():
+            standing = self._standing() if track.used >= _OPENING_SHARE * total else None
+            choice = _Choice(self._guide, settings, track.order[:in_play], standing, self._ran, self._log, generator)
+            if standing is not None:
+                for _ in range(round(self._repeat_share * count)):
+                    choice.repeat_a_contender()
+            asked = math.ceil((count - choice.count) / first_runs)
+            for params in self._guide.propose(asked, track.used / total) if asked else ():
+                candidate = self._table.candidate(params)
+                if self._shared_rows and left - choice.count >= first_runs:
+                    choice.add_whole(candidate, first_runs)
+                elif not self._shared_rows:
+                    for _ in range(int(min(first_runs, left - choice.count))):
+                        choice.add(candidate)
+        return {"runs": choice.runs, "asked": asked, "instances": in_play, "notes": self._guide.notes()}
+
+    def _finalists(self) -> list[int]:
+        with one_blas_thread():
+            standing = self._standing()
+            if standing is None:
+                self._store(list(self._ran), [None] * len(self._ran))
+            if standing is None or self._shared_rows:
+                return [c for c in self._ran if all(self._track.has_run(c, row) for row in self._shared_rows)]
+            return self._guide.finalists(standing, MOST_FINALISTS)
+
+    def settle(self, race: Race) -> None:
+        """Order the survivors of the final race by the model, which has their runs in it and all those before."""
+
+        def ordered(tied: list[int]) -> list[int]:
+            with one_blas_thread():
+                standing = self._guide.standing()
+            if standing is None or not (self._track.evidence().cost != self._track.evidence().cost[0]).any():
+                return tied
+            places = {candidate: place for place, candidate in enumerate(standing.ranked.tolist())}
+            return sorted(tied, key=lambda candidate: places.get(candidate, -1))
+
+        is_modelled = all(row.instance in self._track.searched for row in race.rows)
+        if len(race.survivors) > 1 and (is_modelled or len(race.rows) < _FEW_ROWS):
+            self._observe()
+            race.prefer(lambda tied: list(self._track.decision(lambda: ordered(tied))))
+
+
+class _Choice:
+    """The runs of one step, as they are chosen."""
+
+    def __init__(
+        self,
+        guide: Guide,
+        settings: Settings,
+        instances: np.ndarray,
+        standing: Standing | None,
+        ran: dict[int, list[int]],
+        log: list[tuple[int, int]],
+        generator: np.random.Generator,
+    ) -> None:
+        self._guide, self._settings, self._instances, self._standing = guide, settings, instances, standing
+        self._ran, self._generator = ran, generator
+        self._position = np.full(settings.tuning_count, len(instances))
+        self._position[instances] = np.arange(len(instances))
+        self._recent = np.array(log[-max(_RECENT_RUNS, 4 * len(instances)) :], dtype=np.int64).reshape(-1, 2)
+        known = {} if standing is None else standing.urgency
+        urgency = np.array([known.get(instance, max(known.values(), default=1.0)) for instance in instances.tolist()])
+        # No instance is left out: it may matter only in a region that has not been seen yet.
+        self._urgency = urgency / (urgency.mean() or 1.0) + _FLOOR
+        self._added: defaultdict[int, list[int]] = defaultdict(list)
+        self.count = 0
+
+    @property
+    def runs(self) -> list[tuple[int, list[int]]]:
+        return [(candidate, instances) for candidate, instances in self._added.items() if instances]
+
+    def add_whole(self, candidate: int, runs: int) -> None:
+        if candidate not in self._ran and candidate not in self._added:
+            self._added[candidate], self.count = [0], self.count + runs
+
+    def add(self, candidate: int) -> bool:
+        """A run on the instance that matters most for how little is known of it there, unless it has had its fill."""
+        settings, own = self._settings, self._ran.get(candidate, []) + self._added[candidate]
+        closeness = self._guide.closeness(candidate, self._recent[:, 0])
+        nearby = np.bincount(self._position[self._recent[:, 1]], closeness, len(self._instances) + 1)[:-1]
+        need = self._urgency / (nearby + 1) * (1 + 1e-3 * self._generator.random(len(nearby)))
+        if settings.deterministic:
+            need[np.isin(self._instances, own)] = 0
+        if not need.any() or len(own) >= (settings.repeats or math.inf) * settings.round_size:
+            return False
+        instance = int(self._instances[need.argmax()])
+        self._added[candidate].append(instance)
+        self._recent = np.vstack([self._recent, [candidate, instance]])
+        self.count += 1
+        return True
+
+    def repeat_a_contender(self) -> None:
+        """A run for the candidate that is best in a random draw of what is believed."""
+        assert self._standing is not None
+        drawn = self._standing.mean + self._standing.spread @ self._generator.standard_normal(len(self._standing.mean))
+        for position in np.argsort(drawn)[:3]:
+            if self.add(int(self._standing.ranked[position])):
+                return
+
+
+_FLOOR = 0.3
