@@ -39,6 +39,8 @@ def tune(
 
     workers: a number or a concurrent.futures executor. By default compiled runs use all cores and Python
         functions run in this process. progress: whether to show a bar; by default only on a terminal or in Jupyter.
+    timeout: seconds after which a run is ended and counts as failed; it then runs in a process of its own.
+    retries: further attempts after a failure.
     `Tuner` describes the other options: runs, seed, out, method, score, defaults, ...
     """
     from swarmtune.tuning.loop import run_study

@@ -2,6 +2,7 @@
 
 import contextlib
 import difflib
+import importlib
 import math
 import numbers
 from collections.abc import Iterable, Iterator
@@ -27,6 +28,16 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> SwarmtuneError:
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
     return SwarmtuneError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}.")
+
+
+def from_extra(module: str, extra: str, purpose: str) -> Any:
+    """A module that only one of swarmtune's extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise SwarmtuneError(
+            f'{purpose} needs the package {module}: install the extra, as in pip install ".[{extra}]" in a checkout.'
+        ) from None
 
 
 def one_of(kind: str, name: Any, known: Iterable[str]) -> str:

@@ -10,7 +10,8 @@ import pandas as pd
 import swarmtune as st
 from studies.record import WORK, table
 from swarmtune.comparison.comparison import Comparison
-from swarmtune.comparison.statistics import holm, rank_sum
+from swarmtune.comparison.statistics import rank_sum
+from swarmtune.models.multiple_tests import holm
 
 SEED = 1
 RULE = (

@@ -18,7 +18,7 @@ from studies.release import RELEASE
 from studies.tuners.regions import LEVELS, best_at
 from studies.tuners.scenarios import DIVIDED, FURTHER, SCENARIOS
 from studies.tuners.tuners import TUNERS
-from swarmtune.comparison.statistics import holm
+from swarmtune.models.multiple_tests import holm
 
 FEW, MANY = BUDGETS = (400, 2000)
 SEEDS = range(1, 11)

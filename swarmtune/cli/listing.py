@@ -60,7 +60,7 @@ def list_(
             f"{len(s['problems'])} problems",
             f"{s['dim']}-D",
             f"{s['budget']:,} evaluations",
-            f"swarm {s['swarm_size']}",
+            f"swarm {s['swarm_size']}" if s["swarm_size"] else "",
         ]
         for name, s in suites.items()
     ]

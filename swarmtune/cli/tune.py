@@ -50,6 +50,10 @@ def tune(
     score: Annotated[
         str | None, typer.Option(help="log-error, mean or rank.  [default: log-error if built in, else rank]")
     ] = None,
+    direction: Annotated[str | None, typer.Option(help="minimize or maximize.  [default: minimize]")] = None,
+    deterministic: Annotated[
+        bool, typer.Option("--deterministic", help="The result does not depend on the seed, so repeat nothing.")
+    ] = False,
     race: Annotated[bool, typer.Option(help="Drop candidates that a test shows to be worse.")] = True,
     test: Annotated[str | None, typer.Option(help="friedman, t or wilcoxon.  [default: t; friedman for rank]")] = None,
     alpha: Annotated[float | None, typer.Option(help="The level of the race's tests.  [default: 0.05]")] = None,
@@ -78,7 +82,7 @@ def tune(
     ] = None,
     workers: shared.Workers = None,
     parallel: Annotated[
-        int | None, typer.Option(help="Runs under way in the search; give three per worker.  [default: 48]")
+        int | None, typer.Option(help="Runs under way in the search; give 2.5 per worker.  [default: 16 to 40]")
     ] = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
@@ -111,13 +115,12 @@ def tune(
         _refuse(selection | {"param": param}, "goes with --algo")
     if space is None:
         _refuse(calling | reading | {"template": templates, "instance": instance}, "goes with --space and a program")
+    direction = direction and direction.lower()
     target: Any
     with prints_to_stderr():
         if algo is not None:
-            _refuse({"timeout": timeout, "retries": retries}, "is for outside programs")
-            target = algorithm_or_function(
-                algo, shared.param_ranges(param), selection | {"held_out": shared.names(held_out), "shift": shift}
-            )
+            about = {"held_out": shared.names(held_out), "shift": shift, "direction": direction}
+            target = algorithm_or_function(algo, shared.param_ranges(param), selection | about)
         elif space is not None:
             running = {"timeout": timeout, "retries": retries or 0, "templates": templates or (), **calling}
             target = command_target(
@@ -153,7 +156,8 @@ def tune(
         "ablation": ablation,
     }
     # Left out unless given, so that a command without them keeps the name of its default folder.
-    options |= {key: value for key, value in {"max_time": max_time, "parallel": parallel}.items() if value is not None}
+    later = {"max_time": max_time, "parallel": parallel, "direction": direction, "deterministic": deterministic or None}
+    options |= {key: value for key, value in later.items() if value is not None}
     label = algo or Path(scenario or space or "").stem
     folder = out or shared.default_folder(label, {**options, "target": target.fingerprint()})
     with (
@@ -163,6 +167,7 @@ def tune(
         study = api.tune(
             target,
             **options,
+            **({"timeout": timeout, "retries": retries} if algo else {}),
             workers=chosen,
             out=folder,
             extend=extend,

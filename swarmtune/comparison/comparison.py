@@ -11,8 +11,9 @@ import pandas as pd
 from swarmtune import markup
 from swarmtune.arrays import Floats, Ints
 from swarmtune.comparison import formats
-from swarmtune.comparison.statistics import holm, pooled_t, rank_sum
+from swarmtune.comparison.statistics import pooled_t, rank_sum
 from swarmtune.errors import one_of
+from swarmtune.models.multiple_tests import holm
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Layout, Store
 from swarmtune.strategies.tally import history_marks

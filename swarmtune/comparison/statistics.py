@@ -17,14 +17,6 @@ def rank_sum(errors: Floats, reference: Floats) -> tuple[float, bool]:
     return float(outcome.pvalue), bool(outcome.statistic < len(errors) * len(reference) / 2)
 
 
-def holm(p_values: Floats) -> Floats:
-    """P-values adjusted so that the chance of any false finding among them stays at the level."""
-    order = np.argsort(p_values, kind="stable")
-    adjusted = np.empty(len(p_values))
-    adjusted[order] = np.minimum(1.0, np.maximum.accumulate(p_values[order] * np.arange(len(p_values), 0, -1)))
-    return adjusted
-
-
 def pooled_t(reference: Floats, errors: Floats) -> float:
     """Student's two-sample t, as in the ALPSO-II paper: negative where the reference has the lower mean."""
     both = np.concatenate([reference, errors])

@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, positive_number, whole_number
+from swarmtune.execution.guarded import MOST_RETRIES
 from swarmtune.execution.output import Reading, ResultRule, shorten, tail
 from swarmtune.execution.process import STDERR, STDOUT, Supervisor
 from swarmtune.reading.text import marked_encoding, read_bytes
 
-_MOST_RETRIES = 100
 _TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
 
 
@@ -54,7 +54,7 @@ class Runner:
     supervisor: Supervisor = field(default_factory=Supervisor)
 
     def __post_init__(self) -> None:
-        whole_number("retries", self.retries, 0, _MOST_RETRIES)
+        whole_number("retries", self.retries, 0, MOST_RETRIES)
         if self.timeout is not None:
             positive_number("timeout", self.timeout)
 

@@ -18,6 +18,7 @@ from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.steps import Evaluation, Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
 from swarmtune.files import PathLike
+from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.store import refuse_changes
@@ -61,6 +62,9 @@ def minimize(
     """
     if not (callable(f) or is_compiled(f)):
         raise SwarmtuneError(f"f must be a function or a problem from swarmtune.problem, got {f!r:.80}.")
+    if is_ioh_problem(f):
+        f, bounds, direction = as_objective(f, bounds)
+        vectorized, options = True, {"direction": direction} | options
     if bounds is None:
         bounds = getattr(f, "bounds", None)
         if bounds is None:

@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,11 +31,11 @@ class _InThisThread(Executor):
 
 
 @functools.lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Any:
-    return cloudpickle.loads(packed)
+def unpack(content: bytes) -> Any:
+    return cloudpickle.loads(content)
 
 
-def _packed(content: Any) -> bytes:
+def packed(content: Any) -> bytes:
     try:
         return bytes(cloudpickle.dumps(content))
     except Exception as error:
@@ -56,11 +56,11 @@ class _Call:
         return self._function(*self._arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial, (_call_packed, self._pack_function(), _packed(self._arguments))
+        return functools.partial, (call_packed, self._pack_function(), packed(self._arguments))
 
 
-def _call_packed(function: bytes, arguments: bytes) -> Any:
-    return _unpack(function)(*cloudpickle.loads(arguments))
+def call_packed(function: bytes, arguments: bytes) -> Any:
+    return unpack(function)(*cloudpickle.loads(arguments))
 
 
 def _carry_out(call: Callable[[], Any]) -> Any:
@@ -81,7 +81,7 @@ class Pool:
 
     @functools.cached_property
     def packed_function(self) -> bytes:
-        return _packed(self.function)
+        return packed(self.function)
 
     @property
     def is_inline(self) -> bool:
@@ -109,6 +109,13 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def process_pool(count: int) -> Any:
+    # Unlike the standard pool, loky's needs neither fork nor a __main__ guard in the caller's script.
+    import loky
+
+    return loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+
+
 @contextlib.contextmanager
 def open_pool(
     function: Callable[..., Any], workers: Workers, executor: Executor | None = None, *, threads: bool = False
@@ -130,19 +137,16 @@ def open_pool(
         finally:
             thread_pool.shutdown(wait=False, cancel_futures=True)
     else:
-        # Unlike the standard pool, loky's needs neither fork nor a __main__ guard in the caller's script.
-        import loky
-
-        _packed(function)  # fails here, with its reason, and not in the pool's own thread
-        process_pool = loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+        packed(function)  # fails here, with its reason, and not in the pool's own thread
+        processes = process_pool(count)
         try:
-            yield Pool(process_pool, function, lambda: count)
+            yield Pool(processes, function, lambda: count)
         except BaseException as error:
-            process_pool.shutdown(kill_workers=True)
-            if isinstance(error, loky.BrokenProcessPool):
+            processes.shutdown(kill_workers=True)
+            if isinstance(error, BrokenExecutor):
                 raise SwarmtuneError(f"a worker process died; finished work is kept. {error}") from error
             raise
-        process_pool.shutdown(kill_workers=True)
+        processes.shutdown(kill_workers=True)
 
 
 def _borrowed_pool(function: Callable[..., Any], executor: Any, workers: int | None) -> Pool:

@@ -10,6 +10,7 @@ import numpy as np
 from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.core.optimizer import Optimizer, books_of
 from swarmtune.execution.steps import Evaluation, can_run_compiled, compiled_steps, inline_steps
+from swarmtune.problems.ioh_problems import BbobError
 from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
@@ -36,7 +37,12 @@ def protocol_params(algo: str, params: Mapping[str, Any], selection: Selection) 
 def instance_of(problem: AnyProblem, seed: int, shift: bool = False) -> AnyProblem:
     """The run's own shift, rotation and noise. Runs with the same seed get the same ones."""
     if not isinstance(problem, Problem):
-        return problem
+        function = problem.function
+        return (
+            dataclasses.replace(problem, function=function.for_seed(seed))
+            if isinstance(function, BbobError)
+            else problem
+        )
     return dataclasses.replace(problem, seed=seed + problem.seed, shift=shift or problem.shift)
 
 

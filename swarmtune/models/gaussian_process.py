@@ -15,8 +15,8 @@ from swarmtune.arrays import Floats, Ints
 
 # Log-normal priors, as (median, deviation of the log), for inputs in the unit cube and standardised outputs.
 # The length's median grows with the root of the dimension. Longer ones make the model chase the edges of the box.
-_LENGTH_PRIOR = (0.25, 0.55)
-_SHARED_PRIOR, _OWN_PRIOR, _NOISE_PRIOR = (1.0, 1.0), (0.25, 1.0), (0.1, 1.5)
+_LENGTH_PRIOR = (0.2, 0.55)
+_SHARED_PRIOR, _OWN_PRIOR, _NOISE_PRIOR = (1.0, 1.0), (0.15, 1.0), (0.1, 1.5)
 _SEED_PRIOR, _CANDIDATE_PRIOR = (0.02, 1.5), (0.01, 1.0)
 # How far a function's multiple, and the logs of its own part and noise, stray from the others'.
 _STRAYING = (0.35, 0.7, 0.8)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError, real_number
@@ -28,6 +29,10 @@ class CustomProblem:
     @property
     def dim(self) -> int:
         return len(self.bounds)
+
+    def __call__(self, x: Any) -> Any:
+        is_one_of_many = self.vectorized and np.ndim(x) == 1
+        return self.function(np.asarray(x)[None])[0] if is_one_of_many else self.function(x)
 
 
 def custom_problem(function: Any, bounds: Any, dim: int | None, name: str | None = None) -> CustomProblem:

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.errors import SwarmtuneError, one_of, whole_number
+from swarmtune.errors import SwarmtuneError, from_extra, one_of, whole_number
 from swarmtune.problems import suites
 from swarmtune.problems.custom import CustomProblem, custom_problem, import_function
+from swarmtune.problems.ioh_problems import BbobError, IohFunction, ioh_problem, is_ioh_problem
 from swarmtune.problems.native import is_compiled
 from swarmtune.problems.problem import Problem, problem
 
@@ -41,6 +42,13 @@ class Selection:
         }
 
 
+def is_benchmark(entry: AnyProblem) -> bool:
+    """Whether it is a test function with a known least value."""
+    return isinstance(entry, Problem) or (
+        isinstance(entry.function, BbobError | IohFunction) and entry.optimum is not None
+    )
+
+
 def _describe(entry: AnyProblem) -> dict[str, Any]:
     if isinstance(entry, Problem):
         return dataclasses.asdict(entry)
@@ -65,6 +73,8 @@ def select(
     """With neither `suite` nor `problems`, the report's suite. With both, names are looked up in the suite."""
     dim = None if dim is None else whole_number("dim", dim, 1)
     protocol = suites.suite(suite or "report", dim) if suite is not None or problems is None else None
+    if protocol is not None and protocol.name == "bbob":
+        from_extra("ioh", "ioh", "the suite bbob")
     chosen: tuple[AnyProblem, ...]
     others = tuple(_as_problem(entry, protocol, dim, bounds) for entry in _as_list(held_out))
     if problems is None and protocol is not None:
@@ -99,14 +109,21 @@ def _as_list(entries: Any) -> list[Any]:
 
 
 def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, bounds: Any) -> AnyProblem:
-    if isinstance(entry, Problem):
+    if isinstance(entry, Problem | CustomProblem):
         return entry
+    if is_ioh_problem(entry):
+        return ioh_problem(entry)
     if isinstance(entry, str) and ":" in entry:
         function = import_function(entry)
-        return function if isinstance(function, Problem) else custom_problem(function, bounds, dim, entry)
+        is_whole = isinstance(function, Problem) or is_ioh_problem(function)
+        return _as_problem(function, None, dim, bounds) if is_whole else custom_problem(function, bounds, dim, entry)
     if isinstance(entry, str) and protocol is not None:
         by_name = {member.name: member for member in protocol.problems}
-        return by_name[one_of(f"problem of the suite {protocol.name}", entry.lower(), by_name)]
+        name = next(
+            (name for name in by_name if name.startswith(f"{entry.lower()}-") and protocol.name == "bbob"),
+            entry.lower(),
+        )
+        return by_name[one_of(f"problem of the suite {protocol.name}", name, by_name)]
     if isinstance(entry, str):
         name, transforms = entry.lower(), dict[str, Any]()
         while prefix := next((prefix for prefix in _TRANSFORM_PREFIXES if name.startswith(prefix)), None):

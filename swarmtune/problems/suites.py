@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.errors import one_of
+from swarmtune.problems.ioh_problems import bbob_problems
 from swarmtune.problems.problem import Problem, problem
 
 
@@ -14,9 +15,11 @@ class Suite:
     """A paper's problems, with the evaluations per run, swarm size and number of runs that it used."""
 
     name: str
-    problems: tuple[Problem, ...]
+    problems: tuple[
+        Any, ...
+    ]  # each a Problem; those of bbob have its name, dim, bounds and optimum, and are called alike
     budget: int
-    swarm_size: int
+    swarm_size: int | None  # None leaves it to the algorithm
     repeats: int = 30
 
     @property
@@ -114,6 +117,10 @@ def _alpso2(dim: int = 30) -> Suite:
     return Suite("alpso2", tuple(problems), budget=100_000, swarm_size=10)
 
 
+def _bbob(dim: int = 10) -> Suite:
+    return Suite("bbob", bbob_problems(dim), budget=1000 * dim, swarm_size=None, repeats=15)
+
+
 SUITES: dict[str, Callable[..., Suite]] = {
     "report": _report,
     "clpso": _clpso,
@@ -121,6 +128,7 @@ SUITES: dict[str, Callable[..., Suite]] = {
     "clpso-ap": _clpso_ap,
     "pclpso": _pclpso,
     "alpso2": _alpso2,
+    "bbob": _bbob,
 }
 
 

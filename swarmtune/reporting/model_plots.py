@@ -73,7 +73,7 @@ def _set_up_axis(ax: Axes, which: str, study: Study, name: str) -> None:
 
 
 def _loss_label(study: Study) -> str:
-    return f"{style.SCORE_NAMES[study.settings['score']]},\nless the winner's (model)"
+    return f"{style.score_name(study.settings)},\nless the winner's (model)"
 
 
 def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -87,8 +87,9 @@ def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: A
     y = _chosen(study, y or next(name for name in usual if name != x), numeric)
     across, up = _values(study, x), _values(study, y)
     losses = model.loss_against(winner, [winner | {x: a, y: b} for b in up for a in across])[0]
-    ax = style.axes(ax)
-    filled = ax.contourf(across, up, losses.reshape(len(up), -1), levels=12, cmap="cividis_r")
+    ax, sign = style.axes(ax), record_of(study).sign
+    colours = "cividis_r" if sign > 0 else "cividis"
+    filled = ax.contourf(across, up, sign * losses.reshape(len(up), -1), levels=12, cmap=colours)
     ax.figure.colorbar(filled, ax=ax, label=_loss_label(study))
     tried = {(params[x], params[y]) for params in record_of(study).candidates if x in params and y in params}
     handles = {"tried": ax.plot(*zip(*tried, strict=True), ".", color="black", markersize=2.5, alpha=0.5)[0]}
@@ -108,7 +109,8 @@ def sweep(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     name = _chosen(study, name, varied(study))
     values, ax = _values(study, name), style.axes(ax)
     variants = [_variant(study, winner, name, value) for value in values]
-    mean, low, high = model.loss_against(winner, variants)
+    mean, *band = record_of(study).sign * np.array(model.loss_against(winner, variants))
+    low, high = np.sort(band, axis=0)
     handles: dict[str, Any] = {}
     if isinstance(record_of(study).space[name], Choice):
         places: Any = np.arange(len(values))
@@ -146,7 +148,7 @@ def importance(study: Study, *, ax: Axes | None = None) -> Axes:
     """Each parameter's share of the score's variation over the whole space."""
     shares = list(study.importance.items())[:_MOST_BARS]
     if not any(share for _, share in shares):
-        raise NothingToPlotError("importance needs a finished study whose candidates differ.")
+        raise NothingToPlotError("importance needs a finished study whose model predicts better than chance.")
     ax = style.axes(ax)
     ax.barh(range(len(shares)), [share for _, share in shares], color=BLUE, height=0.6)
     style.name_rows(ax, [name for name, _ in shares])
@@ -158,12 +160,19 @@ def importance(study: Study, *, ax: Axes | None = None) -> Axes:
 def ablation(study: Study, *, ax: Axes | None = None) -> Axes:
     """The gain of each change on the way from the defaults to the winner, in order from the top."""
     steps = study.ablation[:_MOST_BARS]
-    is_measured = steps["low"].notna().any()
+    is_measured = steps["gain"].notna().any()
     if not is_measured and steps["expected_share"].isna().all():
         raise NothingToPlotError("ablation needs a finished study whose winner improves on its defaults.")
     ax, rows = style.axes(ax), range(len(steps))
     if is_measured:
-        ax.barh(rows, steps["gain"], xerr=steps["high"] - steps["gain"], color=SKY, height=0.6, capsize=3)
+        ax.barh(
+            rows,
+            steps["gain"],
+            xerr=[steps["gain"] - steps["low"], steps["high"] - steps["gain"]],
+            color=SKY,
+            height=0.6,
+            capsize=3,
+        )
         ax.set_xlabel("measured gain, with 95% interval")
     else:
         ax.barh(rows, steps["expected_share"], color=SKY, height=0.6)

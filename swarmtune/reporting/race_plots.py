@@ -25,9 +25,9 @@ def _round_scores(study: Study) -> pd.DataFrame:
     is_counted = runs["phase"].isin(COUNTED_PHASES).to_numpy()
     costs, instances = record.counted["cost"], record.counted["instance"]
     scores = pooled_scores(costs, instances, score) if score == "rank" and len(costs) else scored(costs, score)
-    grouped = runs[is_counted].assign(score=scores).groupby(["race", "round", "candidate"])
+    grouped = runs[is_counted].assign(score=record.sign * scores).groupby(["race", "round", "candidate"])
     rounds = grouped.agg(score=("score", "mean"), runs=("score", "size"), phase=("phase", "first")).reset_index()
-    rounds = rounds[rounds["runs"] == study.settings["round_size"]]
+    rounds = rounds[rounds["runs"] == rounds.groupby(["race", "round"])["runs"].transform("max")]
     if rounds.empty:
         raise NothingToPlotError("the study has not finished a round yet.")
     return rounds
@@ -70,7 +70,7 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
     style.legend(ax, dict(sorted(handles.items(), reverse=True)), 4)
     ax.set(
         xlabel=f"rounds of {study.settings['round_size']} runs",
-        ylabel=f"{style.SCORE_NAMES[study.settings['score']]} so far",
+        ylabel=f"{style.score_name(study.settings)} so far",
     )
     return ax
 
@@ -93,7 +93,7 @@ def progress(study: Study, *, ax: Axes | None = None) -> Axes:
     style.fit_scale(ax, [low, high])
     style.whole_ticks(ax.xaxis)
     style.legend(ax, handles)
-    ax.set(xlabel="runs", ylabel=style.SCORE_NAMES[study.settings["score"]], xlim=(0, None))
+    ax.set(xlabel="runs", ylabel=style.score_name(study.settings), xlim=(0, None))
     return ax
 
 
@@ -106,12 +106,14 @@ def validation(study: Study, *, ax: Axes | None = None) -> Axes:
     runs = study.validation_runs
     if runs.empty:
         raise NothingToPlotError("the study has no validation runs.")
+    if all(group.get("exact") for group in study.validation.values()):
+        runs = runs.drop_duplicates(["group", "role", "instance"])  # copies would narrow the intervals
     names = runs["instance"].map(str).where(runs["instance"].notna(), "all runs")
     if names.nunique() > _MOST_ROWS:
         names = pd.Series("all instances", runs.index)
     runs = runs.assign(name=names + np.where(runs["group"] == "held_out", " (held out)", ""))
     groups, ax = list(runs.groupby("name", sort=False)), style.axes(ax)
-    handles: dict[str, Any] = {}
+    handles, sign = dict[str, Any](), record_of(study).sign
     for row, (_, own) in enumerate(groups):
         defaults, winner = (own.loc[own["role"] == role, "score"].to_numpy() for role in ("defaults", "winner"))
         if study.settings["score"] == "log-error":
@@ -124,7 +126,7 @@ def validation(study: Study, *, ax: Axes | None = None) -> Axes:
                     scores.mean(), row + offset, xerr=margin, color=look[0], marker=look[1], markersize=4
                 )
         else:
-            wins, decided = int((winner < defaults).sum()), int((winner != defaults).sum())
+            wins, decided = int((sign * winner < sign * defaults).sum()), int((winner != defaults).sum())
             share, (low, high) = (
                 (wins / decided, stats.binomtest(wins, decided).proportion_ci()) if decided else (0.5, (0, 1))
             )
@@ -132,7 +134,7 @@ def validation(study: Study, *, ax: Axes | None = None) -> Axes:
     style.name_rows(ax, [name for name, _ in groups])
     if handles:
         style.legend(ax, handles)
-        ax.set_xlabel("mean log10 error (lower is better)")
+        ax.set_xlabel(f"{style.score_name(study.settings)} ({'lower' if sign > 0 else 'higher'} is better)")
     else:
         ax.axvline(0.5, color=GREY, linestyle="--")
         ax.set(xlabel="share of untied runs that the winner won", xlim=(-0.03, 1.03))

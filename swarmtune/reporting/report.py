@@ -85,10 +85,6 @@ def _study(study: Study) -> tuple[str, list[str]]:
     plots: list[Plot] = [
         (race_plots.validation, "The winner and the defaults on fresh seeds."),
         (race_plots.progress, "How the candidates improved as runs were spent."),
-        (
-            model_plots.landscape,
-            "The estimated score, with the other parameters at the winner's values. Lighter is better.",
-        ),
         (model_plots.importance, "Which parameters matter over the whole range searched."),
         (model_plots.ablation, "Each change from the defaults, given those above it."),
     ]
@@ -99,11 +95,16 @@ def _study(study: Study) -> tuple[str, list[str]]:
         plots.insert(1, (race_plots.race, "Every candidate, by the runs that it earned."))
     if study.settings["method"] == "grid" and study.settings["race"]:
         plots.insert(1, (functools.partial(race_plots.race, number=0), "The race of the first grid."))
-    for name in model_plots.varied(study)[:_MOST_SWEEPS]:
-        plots.append((functools.partial(model_plots.sweep, name=name), f"The estimated effect of {name} alone."))
+    if study.importance or not study.finished:  # otherwise the model has been found to be no better than chance
+        caption = "The estimated score, with the other parameters at the winner's values. Lighter is better."
+        plots.insert(-2, (model_plots.landscape, caption))
+        for name in model_plots.varied(study)[:_MOST_SWEEPS]:
+            plots.append((functools.partial(model_plots.sweep, name=name), f"The estimated effect of {name} alone."))
     order = {"winner": 0, "tied": 1}
     candidates = study.candidates.assign(place=lambda frame: frame["status"].map(order).fillna(2))
-    ranked = candidates.sort_values(["place", "runs", "score"], ascending=[True, False, True]).drop(columns="place")
+    ranked = candidates.sort_values(
+        ["place", "runs", "score"], ascending=[True, False, record_of(study).sign > 0]
+    ).drop(columns="place")
     steps = study.ablation.dropna(axis="columns", how="all")
     errors = record_of(study).run_frame["error"].dropna().value_counts()
     title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"

@@ -24,8 +24,8 @@ def is_sampled(study: Study) -> bool:
 def _scores(study: Study) -> tuple[Floats, str]:
     """Each counted run's score, and its name."""
     runs, score = record_of(study).counted, study.settings["score"]
-    name = style.SCORE_NAMES[score] + ("" if score == "rank" else ",\nless the instance's median")
-    return pooled_scores(runs["cost"], runs["instance"], score), name
+    name = style.score_name(study.settings) + ("" if score == "rank" else ",\nless the instance's median")
+    return record_of(study).sign * pooled_scores(runs["cost"], runs["instance"], score), name
 
 
 def _some(entries: list[Any], most: int) -> list[Any]:

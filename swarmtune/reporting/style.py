@@ -1,6 +1,6 @@
 """What all plots share: colours, labels and scales."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ GREY = "#8C8C8C"
 WINNER = {"color": BLUE, "marker": "*", "markersize": 15, "markeredgecolor": "white", "linestyle": ""}
 DEFAULTS = {"color": ORANGE, "marker": "s", "markersize": 8, "markeredgecolor": "black", "linestyle": ""}
 SIZE = (5.6, 3.8)
-SCORE_NAMES = {"log-error": "mean log10 error", "mean": "mean cost", "rank": "mean rank, as a normal score"}
+_SCORE_NAMES = {"log-error": "mean log10 error", "mean": "mean cost", "rank": "mean rank, as a normal score"}
 _LONGEST_LABEL = 30
 
 
@@ -31,6 +31,11 @@ def axes(ax: Axes | None) -> Axes:
         ax = pyplot.subplots(figsize=SIZE, layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def score_name(settings: Mapping[str, Any]) -> str:
+    name = _SCORE_NAMES[settings["score"]]
+    return name.replace("error", "value").replace("cost", "value") if settings.get("direction") == "maximize" else name
 
 
 def label(name: Any) -> str:

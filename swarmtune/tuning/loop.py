@@ -8,15 +8,17 @@ from typing import Any
 
 from swarmtune.core.told import as_values
 from swarmtune.errors import SwarmtuneError
+from swarmtune.execution.guarded import Guarded
 from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
 from swarmtune.execution.output import Reading
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.problems.selection import select
+from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import PlannedRun
 from swarmtune.tuning.running import RunningStudy
-from swarmtune.tuning.settings import RUNS_PER_WORKER
+from swarmtune.tuning.settings import RUNS_PER_WORKER, SERVED_WORKERS, Settings
 from swarmtune.tuning.targets.algorithms import algorithm_target
 from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
@@ -35,7 +37,8 @@ def algorithm_or_function(target: Any, space: Any, options: dict[str, Any]) -> T
     if "instances" in options:
         options["problems"] = options.pop("instances")
     selection = select(hold_out_half=True, **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options})
-    return algorithm_target(target, {} if space is None else space, selection, bool(options.pop("shift", True)))
+    shift, direction = bool(options.pop("shift", True)), options.get("direction") or "minimize"
+    return algorithm_target(target, {} if space is None else space, selection, shift, direction)
 
 
 def run_study(
@@ -45,19 +48,26 @@ def run_study(
     workers: Workers = None,
     executor: Executor | None = None,
     progress: bool | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
     **options: Any,
 ) -> Study:
     if not isinstance(target, Target):
         target = algorithm_or_function(target, space, options)
     if workers is None and executor is None and not target.releases_gil:
         workers = 1  # other processes would not see the function's side effects; the caller must ask for that
+    function, threads = target.function, target.releases_gil
+    if timeout is not None or retries:
+        function, threads = Guarded(function, timeout, retries), threads or timeout is not None
     given = {key: value for key, value in options.items() if value is not None}
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(open_pool(Chunked(target.function), workers, executor, threads=target.releases_gil))
+        pool = stack.enter_context(open_pool(Chunked(function), workers, executor, threads=threads))
         study = RunningStudy(target.space, needs_success=True, **target.options | given)
         stack.callback(study.close)
         if isinstance(target.function, ProgramTarget):
             stack.callback(target.function.runner.supervisor.stop)
+        if isinstance(function, Guarded):
+            stack.callback(function.stop)
         try:
             if study.final is None:
                 _announce(study, target, pool.count_workers())
@@ -71,13 +81,28 @@ def run_study(
     return study.result
 
 
+def _validation_notice(settings: Settings, cap: Cap) -> str:
+    runs = settings.validation_total
+    if cap.seconds is not None:
+        return f"Up to {runs:,} runs within the time will validate the winner (--validation-runs changes that)."
+    total = "" if cap.runs is None else f"Up to {cap.runs + runs:,} runs: {cap.runs:,} to tune, and "
+    notice = f"{total}{runs:,}{' further runs' * (not total)} to validate (--validation-runs)."
+    steps = sum(variable.count != 1 for variable in settings.space.values()) - 1
+    ablation = steps * settings.tuning_count * settings.validation_repeats(settings.tuning_count)
+    return notice + f"\nUp to {ablation:,} more will measure each change (--no-ablation)." * bool(
+        settings.ablation and steps
+    )
+
+
 def _announce(study: RunningStudy, target: Target, workers: int) -> None:
     settings, notices = study.settings, list(target.notices)
-    fed = max(1, settings.parallel // RUNS_PER_WORKER)
+    if settings.validation_total:
+        notices.append(_validation_notice(settings, study.caps[-1]))
+    fed = min(settings.parallel, max(SERVED_WORKERS, int(settings.parallel / RUNS_PER_WORKER)))
     if settings.method != "grid" and workers > fed:
         notices.append(
-            f"This study has up to {settings.parallel} runs under way, which keeps about {fed} of your {workers} "
-            f"workers busy. To use all, start it with --parallel {RUNS_PER_WORKER * workers} (parallel= in Python)."
+            f"This study has up to {settings.parallel} runs under way, which feeds {fed} of your {workers} workers.\n"
+            f"To use them all, start it with --parallel {int(RUNS_PER_WORKER * workers)}."
         )
     for notice in notices:
         logging.getLogger("swarmtune").warning(notice)

@@ -8,19 +8,15 @@ import itertools
 import math
 from typing import Any
 
-import numpy as np
-
 from swarmtune.errors import SwarmtuneError
 from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.racing.race import Race
 from swarmtune.tuning.racing.track import Stage, Track
-from swarmtune.tuning.run_table import Row, RunTable
+from swarmtune.tuning.run_table import RunTable
 from swarmtune.tuning.search.methods import Search, search_for
 from swarmtune.tuning.search.sampled import MOST_FINALISTS
-from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.settings import Settings
-from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance
-from swarmtune.tuning.verdict.validation import CONFIDENCE, paired_gain
+from swarmtune.tuning.verdict.trial import verdict
 
 # Of the runs. The model's finalists are already near the best, so their race needs less.
 _FINAL_SHARE, _BAYES_FINAL_SHARE = 0.2, 0.12
@@ -85,8 +81,8 @@ class Plan:
                 ranked = yield from self._search.run(track, self._given, limit)
                 race = yield from self._final_race(ranked, champions, runs)
             champions, finalists = race.survivors[:1], []
-            verdict = yield from self._verdict(race)
-        return verdict
+            outcome = yield from verdict(track, race)
+        return outcome
 
     def _final_race(self, ranked: list[int], champions: list[int], cap: float) -> Stage[Race]:
         settings, track = self._settings, self.track
@@ -102,65 +98,3 @@ class Plan:
         yield from race.run(track.fresh_round, math.inf, cap - track.used)
         self._search.settle(race)
         return race
-
-    def _verdict(self, race: Race) -> Stage[dict[str, Any]]:
-        settings, track, winner = self._settings, self.track, race.survivors[0]
-        model = fitted_model(settings.space, self._table.candidates, track.evidence(), settings.score)
-        path = self._ablation_path(winner, model)
-        # The steps in between run on the validation's rows, so that each is paired with the one before.
-        steps = [step["candidate"] for step in path] if settings.ablation and track.clock.limit is None else []
-        entrants = {"tuning": [*self._defaults, *steps[:-1], winner], "held_out": [*self._defaults, winner]}
-        groups = {}
-        for name, rows in (yield from self._validate(entrants)).items():
-            repeats = rows[-1].round + 1
-            costs = track.costs(entrants[name], rows)
-            ends, scores = track.scored(costs[:, [0, -1]]), track.scored(costs)
-            groups[name] = paired_gain(ends[:, 0], ends[:, 1], repeats, settings.score)
-            groups[name] |= {"repeats": repeats, "rows": [rows[0].number, rows[-1].number]}
-            for k, step in enumerate(path[: len(steps)] if name == "tuning" else ()):
-                measured = paired_gain(scores[:, k], scores[:, k + 1], repeats, settings.score)
-                step |= {key: measured[key] for key in ("gain", "low", "high", "p_value")}
-        first = groups.get("tuning")
-        return {
-            "winner": winner,
-            "score": race.scores.get(winner),
-            "tied": race.survivors[1:],
-            "runs": track.used,
-            "runs_saved": track.saved,
-            "validation": groups,
-            "improved": None if first is None else bool(first["gain"] > 0 and first["p_value"] < 1 - CONFIDENCE),
-            "importance": {} if model is None else importance(model),
-            "ablation": path,
-        }
-
-    def _validate(self, entrants: dict[str, list[int]]) -> Stage[dict[str, list[Row]]]:
-        """Runs each group's entrants round by round while there is time, and gives the rows that they ran."""
-        settings, track, rounds = self._settings, self.track, []
-        for name, instances in settings.groups.items():
-            rows = track.fresh_rows(instances, settings.validation_repeats(len(instances)))
-            rounds += [(k, name, list(own)) for k, own in itertools.groupby(rows, lambda row: row.round)]
-        ran: dict[str, list[Row]] = {}
-        for _, name, rows in sorted(rounds, key=lambda round_: round_[0]):
-            if not (yield from track.room("validation", len(rows) * len(set(entrants[name])), lagged=False)):
-                break
-            for candidate in entrants[name]:
-                track.issue("validation", candidate, rows)
-            ran.setdefault(name, []).extend(rows)
-        yield from track.wait()
-        return ran
-
-    def _ablation_path(self, winner: int, model: Surrogate | None) -> list[dict[str, Any]]:
-        """Each step has its share of the whole gain as the model sees it."""
-        defaults, table = self._settings.defaults, self._table
-        if defaults is None:
-            return []
-        path = ablation_path(self._settings.space, [defaults, *self._settings.initial], table.candidates[winner], model)
-        shares: list[Any] = [None] * len(path)
-        if model is not None and path:
-            expected = model.loss_against(defaults, [defaults, *(params for _, params in path)])[0]
-            if expected[0] > expected[-1]:
-                shares = (np.diff(expected) / (expected[-1] - expected[0])).round(4).tolist()
-        return [
-            {"parameter": name, "candidate": table.candidate(params), "expected_share": share}
-            for (name, params), share in zip(path, shares, strict=True)
-        ]

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from swarmtune.space import Params
@@ -61,15 +61,16 @@ def stored_candidates(store: Store) -> list[Params]:
 class RunTable:
     """Reads what the store has, so that a resumed study replays without running or proposing anything twice."""
 
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, as_cost: Callable[[float], float]) -> None:
+        """The store keeps the target's own values, and `costs` has them after `as_cost`."""
+        self._store, self._as_cost = store, as_cost
         self.candidates = stored_candidates(store)
         self._numbers = {_key(params): number for number, params in enumerate(self.candidates)}
         self._candidates_saved = len(self.candidates)
         self.costs: dict[tuple[int, int], float] = {}
         self.seconds: dict[tuple[int, int], float] = {}
         for candidate, row, cost, seconds in store.rows("SELECT candidate, row, cost, seconds FROM runs"):
-            self.costs[candidate, row] = math.nan if cost is None else cost
+            self.costs[candidate, row] = math.nan if cost is None else as_cost(cost)
             self.seconds[candidate, row] = seconds or 0.0
         self.decisions: dict[int, Any] = {n: json.loads(made) for n, made in store.rows("SELECT * FROM proposals")}
         self.inherited = Inherited(**store.get("inherited") or {})
@@ -98,7 +99,7 @@ class RunTable:
 
     def add_run(self, run: PlannedRun, cost: float, seconds: float | None, error: str | None) -> None:
         cost = cost if math.isfinite(cost) else math.nan  # which SQLite stores as NULL
-        self.costs[run.candidate, run.row.number] = cost
+        self.costs[run.candidate, run.row.number] = self._as_cost(cost)
         self.seconds[run.candidate, run.row.number] = seconds or 0.0
         self._unsaved["runs"].append((run.id, run.phase, run.race, run.candidate, *run.row, cost, seconds, error))
 

@@ -17,13 +17,14 @@ from swarmtune.tuning.plan import Plan, checked_search
 from swarmtune.tuning.results.exports import write_exports
 from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import COUNTED_PHASES, LAYOUT, PlannedRun, RunTable
-from swarmtune.tuning.settings import checked_settings
+from swarmtune.tuning.scores import oriented
+from swarmtune.tuning.settings import checked_settings, default_parallel
 from swarmtune.variables import Variable
 
 _SECONDS_PER_EXPORT = 30.0
 _OPENING_ROUNDS = 6  # of nothing but failures, after which a target counts as broken
 _OPTIONS = set(inspect.signature(checked_settings).parameters)
-_OTHER_OPTIONS = {"runs", "max_time", "out", "extend", "workers"}
+_OTHER_OPTIONS = {"runs", "max_time", "out", "extend", "workers", "timeout", "retries"}
 
 
 class Progress(NamedTuple):
@@ -52,7 +53,7 @@ class RunningStudy:
             raise unknown("option", name, sorted((_OTHER_OPTIONS | _OPTIONS) - {"space", "target"}))
         stored = stored_entry(out, "settings")
         if options.get("parallel") is None:
-            options["parallel"] = (stored or {}).get("parallel")
+            options["parallel"] = (stored or {}).get("parallel") or default_parallel(runs)
         settings = self.settings = checked_settings(space, seed=study_seed(seed, out), **options)
         earlier_caps = capping.stored_caps(out)
         self.caps = capping.with_cap(settings, earlier_caps, capping.checked_cap(settings, runs, max_time), extend, out)
@@ -70,7 +71,7 @@ class RunningStudy:
             has_work = is_extended or self._store.get("verdict") is None
             if has_work and is_format_1(self._store.get("settings")):
                 migrate(self._store, settings)
-            self.table = RunTable(self._store)
+            self.table = RunTable(self._store, lambda value: float(oriented(value, settings.direction, settings.score)))
             if is_extended:
                 self.table.commit(**capping.as_entries(self.caps), verdict=None, command=_command)
             self._is_trusted = not needs_success or any(map(math.isfinite, self.table.costs.values()))
@@ -94,7 +95,7 @@ class RunningStudy:
     def check_cost(self, cost: float) -> None:
         if self.settings.score == "log-error" and -math.inf < cost < -1e-8:
             raise SwarmtuneError(
-                f"a run cost {cost:g}, but the score log-error takes costs as errors, which are never negative. "
+                f"a run gave {cost:g}, but the score log-error takes logarithms, so results are never negative. "
                 "Use the score rank or mean."
             )
 

@@ -1,7 +1,8 @@
 """From the costs of runs to the scores that candidates are compared on. Lower is better."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -9,8 +10,29 @@ from scipy import special, stats
 from swarmtune.arrays import Bools, Floats, Ints
 
 SCORES = ("log-error", "mean", "rank")
+DIRECTIONS = ("minimize", "maximize")
 ERROR_FLOOR = 1e-8
+ROUNDING = 1e-12  # relative differences up to this are ties
 _LARGEST_SCORE = 1e300  # sums of scores must stay finite
+
+
+def oriented(values: Any, direction: str, score: str) -> Any:
+    """A target's values as costs. Under "log-error" only those that were to be maximised are below 0."""
+    if score == "log-error":
+        values = np.maximum(values, ERROR_FLOOR)
+    return -values if direction == "maximize" else values
+
+
+def are_tied(a: float, b: float) -> bool:
+    """Two failures are tied too."""
+    return math.isclose(a, b, rel_tol=ROUNDING) or (math.isnan(a) and math.isnan(b))
+
+
+def _without_rounding(costs: Floats) -> Floats:
+    """Costs that differ only by rounding become the least of them."""
+    distinct, places = np.unique(costs, return_inverse=True)
+    is_new = np.append(True, np.diff(distinct) > ROUNDING * np.abs(distinct[1:]))[: len(distinct)]
+    return distinct[is_new][np.cumsum(is_new) - 1][places].reshape(costs.shape)
 
 
 def scored(costs: Floats, score: str, span: tuple[float, float] | None = None) -> Floats:
@@ -29,9 +51,10 @@ def scored(costs: Floats, score: str, span: tuple[float, float] | None = None) -
 
 
 def _transformed(costs: Floats, score: str) -> Floats:
+    costs = _without_rounding(np.clip(costs, -_LARGEST_SCORE, _LARGEST_SCORE))
     if score == "log-error":
-        return np.log10(np.maximum(costs, ERROR_FLOOR))
-    return np.clip(costs, -_LARGEST_SCORE, _LARGEST_SCORE)
+        return np.where(costs <= -ERROR_FLOOR, -1, 1) * np.log10(np.maximum(np.abs(costs), ERROR_FLOOR))
+    return costs
 
 
 def column_scores(table: Floats, score: str) -> Floats:
@@ -61,7 +84,7 @@ class Runs(NamedTuple):
     row: Ints
     cost: Floats
 
-    def where(self, chosen: Bools | slice) -> "Runs":
+    def where(self, chosen: Bools | Ints | slice) -> "Runs":
         return Runs(*(column[chosen] for column in self))
 
 

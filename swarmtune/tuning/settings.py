@@ -11,21 +11,22 @@ from typing import Any
 import numpy as np
 from optuna.samplers import BaseSampler
 
-from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole_number
+from swarmtune.errors import SwarmtuneError, is_number, one_of, real_number, switch, unknown, whole_number
 from swarmtune.space import Params, Space, as_space
 from swarmtune.tuning.racing.elimination import TESTS
-from swarmtune.tuning.scores import SCORES
+from swarmtune.tuning.scores import DIRECTIONS, SCORES
 from swarmtune.variables import Choice, Variable
 
 METHODS = ("bayes", "tpe", "random", "grid")
 DEFAULT_RUNS = 2000
 MOST_RUNS = 50_000_000
 # Results are used in the order of the runs, so a slow run holds up the later ones unless there are some to spare.
-RUNS_PER_WORKER = 3
-DEFAULT_PARALLEL = 16 * RUNS_PER_WORKER
+RUNS_PER_WORKER = 2.5
+SERVED_WORKERS = 16
 
 FEWEST_ROWS = 5  # a test on fewer has next to no power
 _MOST_INSTANCES_PER_ROUND = 10
+MOST_INSTANCES_IN_ROUNDS = 15  # for a validation that is tested round by round
 _VALIDATION_REPEATS, _VALIDATION_ROWS = 30, 150
 
 
@@ -50,6 +51,7 @@ class Settings:
     validation_runs: int | None
     ablation: bool
     parallel: int
+    direction: str
     target: Mapping[str, Any]  # what is being tuned, as far as that can be written down
 
     @property
@@ -72,7 +74,7 @@ class Settings:
             return 1
         if self.validation_runs is not None:
             return self.validation_runs
-        return _VALIDATION_REPEATS if instances <= 15 else math.ceil(_VALIDATION_ROWS / instances)
+        return _VALIDATION_REPEATS if instances <= MOST_INSTANCES_IN_ROUNDS else math.ceil(_VALIDATION_ROWS / instances)
 
     @property
     def validation_total(self) -> int:
@@ -89,6 +91,8 @@ class Settings:
             "held_out": names[self.tuning_count :],
             "method": self.method_name,
         }
+        if self.direction == "minimize":  # as in folders from before there was a choice
+            del described["direction"]
         return dict(json.loads(json.dumps(described)))
 
 
@@ -145,6 +149,12 @@ def _configuration(name: str, params: Any, space: Space) -> Params:
     return complete
 
 
+def default_parallel(runs: Any) -> int:
+    """A small study gets less, or most of its runs would be chosen before any result is in."""
+    most = int(RUNS_PER_WORKER * SERVED_WORKERS)
+    return int(max(SERVED_WORKERS, min(most, runs // 10))) if is_number(runs) else most
+
+
 def _default_round_size(instances: int, deterministic: bool) -> int:
     if instances > _MOST_INSTANCES_PER_ROUND:
         return FEWEST_ROWS
@@ -171,7 +181,8 @@ def checked_settings(
     deterministic: bool = False,
     validation_runs: int | None = None,
     ablation: bool = False,
-    parallel: int | None = None,
+    parallel: int = SERVED_WORKERS,
+    direction: str = "minimize",
     target: Mapping[str, Any] | None = None,
 ) -> Settings:
     space = as_space(space)
@@ -209,9 +220,10 @@ def checked_settings(
         stages=whole_number("stages", stages, 1, 2),
         round_size=whole_number("round_size", round_size, 1, len(tuning) if deterministic else math.inf),
         shuffle=bool(shuffle),
-        deterministic=bool(deterministic),
+        deterministic=switch("deterministic", deterministic, False),
         validation_runs=None if validation_runs is None else whole_number("validation_runs", validation_runs, 0),
         ablation=bool(ablation),
-        parallel=DEFAULT_PARALLEL if parallel is None else whole_number("parallel", parallel, 1, MOST_RUNS),
+        parallel=whole_number("parallel", parallel, 1, MOST_RUNS),
+        direction=one_of("direction", direction, DIRECTIONS),
         target=target or {},
     )

@@ -60,7 +60,7 @@ class Tuner:
     runs: the cap on runs in the search and the final race: 2,000, or for a grid what it needs.
     max_time: a cap on the summed seconds of all runs, the validation's too. With it `runs` defaults to 100,000.
     out: a folder to keep the study in; the same call resumes it. extend: raise a stored study's caps.
-    parallel: how many runs may be under way in the search: 48, which keeps 16 workers busy.
+    parallel: how many runs may be under way in the search: 40 for 16 workers, and fewer in a small study.
     instances, held_out: what to tune on, and what only to validate on.
     defaults: always a candidate, and what the winner is validated against, on `validation_runs` fresh seeds per
         instance outside `runs`. With `held_out` and no defaults, the middle of the ranges stands in.
@@ -70,7 +70,8 @@ class Tuner:
     race, test, alpha: whether candidates are dropped, and by "friedman", "t" or "wilcoxon" at what level.
     repeats: the most rounds' worth of runs per candidate in the search. round_size: the runs in a round.
     shuffle: whether instances that do not all fit one round are taken in a random order.
-    deterministic: the cost does not depend on the seed, so no instance counts twice in a test.
+    direction: "maximize" if higher results are better.
+    deterministic: the cost does not depend on the seed, so nothing is repeated. A study also notices that itself.
     ablation: also run the configurations between the defaults and the winner, outside `runs`.
     """
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import swarmtune as st
-from swarmtune.comparison.statistics import holm
+from swarmtune.models.multiple_tests import holm
 from tests.helpers import bowl
 
 OPTIONS = {"problems": ["sphere", "rastrigin", "ackley"], "dim": 4, "budget": 3000, "repeats": 12, "seed": 1}

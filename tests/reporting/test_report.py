@@ -59,7 +59,7 @@ def test_the_landscape_marks_the_defaults_and_the_winner(study):
 
 def test_the_race_shows_each_finalist_until_it_was_dropped(study):
     rounds = study.runs.query("phase == 'final'").groupby("candidate")["round"].nunique()
-    assert [len(line.get_xdata()) for line in st.plots.race(study, ax=new_axes()).lines] == rounds.tolist()
+    assert [len(line.get_xdata()) for line in st.plots.race(study, -1, ax=new_axes()).lines] == rounds.tolist()
 
 
 def test_a_sweep_recovers_a_known_curve():
@@ -96,7 +96,9 @@ def test_a_studys_report_escapes_names_and_puts_the_verdict_first(tmp_path):
     )
     page = checked(tmp_path)
     assert (
-        HOSTILE in page.text and len(page.sources) == 9 and page.text.index("Tuning helped") < page.text.index("Plots")
+        HOSTILE in page.text
+        and len(page.sources) == 10
+        and page.text.index("Use the winner") < page.text.index("Plots")
     )
     assert "script" not in Page(study._repr_html_()).tags
 

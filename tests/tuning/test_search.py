@@ -87,7 +87,7 @@ def test_parallel_bounds_the_runs_under_way_and_is_kept_with_the_study(tmp_path)
 def test_more_workers_than_can_be_fed_are_pointed_out(caplog, workers, is_noted):
     with ThreadPoolExecutor(workers) as threads:
         st.tune(noisy_target, PLANE, runs=60, method="random", executor=threads, **STUDY)
-    assert ("--parallel 60" in caplog.text) == is_noted
+    assert ("--parallel 50" in caplog.text) == is_noted
 
 
 @settings(max_examples=12)

@@ -103,7 +103,7 @@ def test_a_users_own_steps_are_never_split():
 def test_when_all_costs_tie_nobody_is_dropped_and_no_gain_is_claimed(test):
     study = st.tune(lambda *run: 1.0, PLANE, runs=300, defaults=ORIGIN, test=test, **STUDY)
     assert "dropped" not in set(study.candidates["status"]) and study.tied
-    assert study.best == ORIGIN and study.improved is False and "did not help" in str(study)
+    assert study.best == ORIGIN and study.improved is False and str(study).startswith("Keep the defaults")
 
 
 @pytest.mark.parametrize("score", ["mean", "rank", "log-error"])

@@ -9,6 +9,7 @@ from scipy import special, stats
 from swarmtune.arrays import Bools, Floats
 
 TESTS = ("friedman", "t", "wilcoxon")
+_FAILURE_LEVEL = 0.05
 
 
 class Friedman(NamedTuple):
@@ -50,6 +51,14 @@ def survivors(table: Floats, test: str, alpha: float) -> Bools:
     table = table / max(float(np.abs(table).max()), 1e-300)  # squares of huge costs would overflow
     behind = table - table[:, [table.mean(axis=0).argmin()]]
     return ~(_worse_by_t(behind, alpha) if test == "t" else _worse_by_signed_ranks(behind, alpha))
+
+
+def fails_more_often(failed: Bools, others_failed: Bools) -> bool:
+    """From paired (rounds, instances) failures: by the sign test, or by always failing where the other never does."""
+    alone, others_alone = int((failed & ~others_failed).sum()), int((others_failed & ~failed).sum())
+    is_systematic = len(failed) > 1 and bool((failed.all(axis=0) & ~others_failed.any(axis=0)).any())
+    is_significant = special.bdtr(others_alone, alone + others_alone, 0.5) < _FAILURE_LEVEL
+    return alone > others_alone and bool(is_systematic or is_significant)
 
 
 def _worse_by_t(behind: Floats, alpha: float) -> Bools:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from swarmtune.tuning.racing.elimination import survivors
+from swarmtune.arrays import Bools, Floats
+from swarmtune.tuning.racing.elimination import fails_more_often, survivors
 from swarmtune.tuning.racing.track import Stage, Track
 from swarmtune.tuning.run_table import Row
-from swarmtune.tuning.scores import column_scores
+from swarmtune.tuning.scores import are_tied, by_instance, column_scores
 
 
 class Race:
@@ -23,6 +24,7 @@ class Race:
         self._rows_run: dict[int, int] = {}  # up to the test that dropped it
         self._rows_issued = dict.fromkeys(self._alive, 0)
         self._first_round = 0
+        self._issued: list[Row] = []
         self.rows: list[Row] = []
         self.scores: dict[int, float] = {}  # as of the last round that the candidate was judged on
         self.survivors = list(self._alive)
@@ -36,11 +38,14 @@ class Race:
         """For up to `rounds` rounds and `allowance` runs, but at least one round if there is time."""
         track, used_before, started = self._track, self._track.used, 0
         self._first_round = first_round
-        while (yield from self._issue(track.round(first_round + started), is_first=not started)):
+        while True:
+            rows = track.worth_running(track.round(first_round + started), self._issued)
+            if not (rows and (yield from self._issue(rows, is_first=not started))):
+                break
             started += 1
             if not self._lagged:
                 yield from self._catch_up()
-            if started >= track.most_rounds(rounds) or self._is_decided:
+            if started >= rounds or self._is_decided:
                 break
             if not self._next_round_fits(allowance + used_before):
                 yield from self._catch_up()  # the tests that are due may make room
@@ -70,6 +75,7 @@ class Race:
             if candidate in alive:
                 track.issue(self._phase, candidate, rows, self._number)
                 self._rows_issued[candidate] += len(rows)
+        self._issued += rows
         self._unjudged.append((len(track.issued), rows))
         return True
 
@@ -84,14 +90,12 @@ class Race:
             rows, alive = self._unjudged.popleft()[1], self._alive
             self.rows += rows
             self._costs = np.vstack([self._costs, track.costs(alive, rows)])
-            table = track.scored(self._costs)
+            table = track.scored(self._costs[self._independent()])
             scores = column_scores(table, settings.score)
             self.scores |= zip(alive, scores.tolist(), strict=True)
             self._rows_run |= dict.fromkeys(alive, len(self.rows))
-            track.leader = alive[scores.argmin()]
-            kept = survivors(table, settings.test, settings.alpha)
-            # The best by score stays, even where a rank test would have another candidate ahead of it.
-            kept[scores.argmin()] = True
+            kept = self._kept(table, scores)
+            track.leader = alive[np.where(kept, scores, np.inf).argmin()]
             # Without racing nobody is dropped on the way, but the last test still says who is tied with the best.
             self.survivors = sorted(
                 (c for c, keep in zip(alive, kept, strict=True) if keep), key=self.scores.__getitem__
@@ -103,6 +107,37 @@ class Race:
                 )
         return len(self.rows) > before
 
+    def _independent(self) -> list[int]:
+        """The places of the rows that are not copies of others."""
+        worthwhile = set(self._track.worth_running(self.rows))
+        return [place for place, row in enumerate(self.rows) if row in worthwhile]
+
+    def _kept(self, table: Floats, scores: Floats) -> Bools:
+        settings, reliable = self._settings, self._reliable()
+        scores, kept = np.where(reliable, scores, np.inf), reliable.copy()
+        if self._is_exact:
+            return np.array([are_tied(score, scores.min()) for score in scores])
+        kept[reliable] = survivors(table[:, reliable], settings.test, settings.alpha)
+        # The best by score stays, even where a rank test would have another candidate ahead of it.
+        kept[scores.argmin()] = True
+        return kept
+
+    @property
+    def _is_exact(self) -> bool:
+        return self._track.is_blind and len(self._independent()) == self._settings.tuning_count
+
+    def _reliable(self) -> Bools:
+        """Who does not fail more often than the steadiest. No gain elsewhere makes up for that."""
+        failed = np.isnan(self._costs)
+        counts = failed[self._independent()].sum(axis=0)
+        if self._track.is_blind or counts.min() == counts.max():
+            return np.asarray(counts == counts.min())
+        parts = by_instance(np.array([row.instance for row in self.rows]))
+        depth = min(map(len, parts))
+        failed = np.stack([failed[part[:depth]] for part in parts], axis=1) if depth > 1 else failed[None]
+        steadiest = failed[..., counts.argmin()]
+        return np.array([not fails_more_often(failed[..., k], steadiest) for k in range(len(counts))])
+
     def prefer(self, ordered: Callable[[list[int]], list[int]]) -> None:
         """Order the survivors, which are otherwise in the order of their scores, and store the race."""
         if not self.rows:
@@ -111,6 +146,6 @@ class Race:
         dropped = (candidate for candidate in self.scores if candidate not in tied)
         self.ranking = self.survivors + sorted(dropped, key=lambda c: (-self._rows_run[c], self.scores[c]))
         size = self._settings.round_size
-        entries = [[c, self._rows_run[c] // size, self.scores[c], c in tied] for c in self.ranking]
+        entries = [[c, -(-self._rows_run[c] // size), self.scores[c], c in tied] for c in self.ranking]
         record = {"phase": self._phase, "first_round": self._first_round, "entrants": entries}
         self._track.table.add_race(self._number, record)

@@ -12,6 +12,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
 from swarmtune.tuning.racing.budget import Clock
+from swarmtune.tuning.racing.repeats import SeedWatch
 from swarmtune.tuning.run_table import COUNTED_PHASES, PlannedRun, Row, RunTable
 from swarmtune.tuning.scores import Runs, as_runs, scored
 from swarmtune.tuning.settings import Settings
@@ -30,7 +31,7 @@ class Track:
         self.leader: int | None = None
         self.clock = Clock()
         self.searched: set[int] = set()  # instances
-        self._next_row = 0
+        self._next_row, self._watch = 0, SeedWatch()
         self._requested: set[tuple[int, int]] = set()
         self._results: list[tuple[int, int, int, float]] = []
         self._span = (math.inf, -math.inf)
@@ -48,6 +49,11 @@ class Track:
     @property
     def fresh_round(self) -> int:
         return math.ceil(self._next_row / self.settings.round_size)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the target is said or seen to ignore its seed."""
+        return self.settings.deterministic or self._watch.is_blind
 
     @property
     def under_way(self) -> int:
@@ -104,6 +110,7 @@ class Track:
         key = run.candidate, run.row.number
         cost = self.table.costs[key]
         self.clock.add(self.table.seconds[key])
+        self._watch.add(run.candidate, run.row.instance, cost)
         if cost == cost:
             self._span = (min(self._span[0], cost), max(self._span[1], cost))
         if run.phase == "search":
@@ -148,7 +155,10 @@ class Track:
     def scored(self, costs: Floats) -> Floats:
         return scored(costs, self.settings.score, self._span if self._span[0] < math.inf else None)
 
-    def most_rounds(self, wanted: float) -> float:
-        """A deterministic target tells nothing new on an instance that it has run."""
-        settings = self.settings
-        return min(wanted, settings.tuning_count // settings.round_size) if settings.deterministic else wanted
+    def worth_running(self, rows: Sequence[Row], earlier: Sequence[Row] = ()) -> list[Row]:
+        """A target that ignores its seed tells nothing new on an instance that it has run."""
+        if not self.is_blind:
+            return list(rows)
+        seen = {row.instance for row in earlier}
+        firsts = {row.instance: row for row in reversed(rows) if row.instance not in seen}
+        return sorted(firsts.values())

@@ -32,12 +32,12 @@ def _trials(record: StudyRecord) -> list[FrozenTrial]:
     values = {name: [params[name] for params in raced.values() if name in params] for name in record.space}
     distributions = {name: _covering(record.space[name], found) for name, found in values.items() if found}
     runs, trials = record.runs_by_candidate, []
-    best = standings[record.verdict["winner"]]["score"] or 0.0 if record.finished else -math.inf
+    best = standings[record.verdict["winner"]]["score"] or 0.0 if record.finished else -record.sign * math.inf
     for candidate, params in raced.items():
         status, score = standings[candidate]["status"], standings[candidate]["score"]
         # A score at least as good as the winner's, from a shorter race, was not confirmed. As a complete trial it
         # would make the luckiest candidate Optuna's best.
-        is_unconfirmed = status != "winner" and (score is None or score <= best)
+        is_unconfirmed = status != "winner" and (score is None or record.sign * score <= record.sign * best)
         trials.append(
             optuna.trial.create_trial(
                 state=TrialState.PRUNED if status == "dropped" or is_unconfirmed else TrialState.COMPLETE,
@@ -52,7 +52,8 @@ def _trials(record: StudyRecord) -> list[FrozenTrial]:
 
 def as_optuna(record: StudyRecord, storage: optuna.storages.BaseStorage | None = None) -> optuna.Study:
     with quiet_optuna():
-        copy = optuna.create_study(storage=storage, study_name=STUDY_NAME, sampler=optuna.samplers.RandomSampler())
+        sampler = optuna.samplers.RandomSampler()
+        copy = optuna.create_study(storage=storage, study_name=STUDY_NAME, sampler=sampler, direction=record.direction)
     copy.set_user_attr("score", record.settings["score"])
     copy.add_trials(_trials(record))
     return copy

@@ -10,9 +10,10 @@ from swarmtune.arrays import Ints
 from swarmtune.space import Params, Space, described_space
 from swarmtune.store import Store
 from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
-from swarmtune.tuning.scores import Runs
+from swarmtune.tuning.scores import Runs, oriented
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.verdict.explanation import fitted_model
+from swarmtune.tuning.verdict.instances import Pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +33,8 @@ class StudyRecord:
             self.races = [json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")]
             self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
         self.verdict: dict[str, Any] = self.meta["verdict"] or {}
+        self.direction: str = self.settings.get("direction", "minimize")
+        self.sign = -1.0 if self.direction == "maximize" else 1.0  # from scores to the user's side of 0
 
     @property
     def finished(self) -> bool:
@@ -54,11 +57,25 @@ class StudyRecord:
 
     @functools.cached_property
     def counted(self) -> np.ndarray:
-        """The runs that counted against the cap, without pandas, which is slow to import."""
+        """The runs that counted against the cap, with costs to be minimised. It spares the slow import of pandas."""
         rows = [
             (r[3], r[4], r[5], r[6], np.nan if r[8] is None else r[8]) for r in self._runs if r[1] in COUNTED_PHASES
         ]
-        return np.array(rows, dtype=_NUMERIC)
+        runs = np.array(rows, dtype=_NUMERIC)
+        runs["cost"] = oriented(runs["cost"], self.direction, self.settings["score"])
+        return runs
+
+    @functools.cached_property
+    def pairs(self) -> dict[str, Pairs]:
+        """The validation of each group. The defaults are candidate 0."""
+        values = {(run[3], run[4]): run[8] for run in self._runs if run[1] == "validation"}
+        groups = {}
+        for name, group in self.verdict.get("validation", {}).items():
+            rows = range(group["rows"][0], group["rows"][1] + 1)
+            both = np.array([[values[candidate, row] for row in rows] for candidate in (0, self.winner)], dtype=float)
+            defaults, winner = both.reshape(2, group["repeats"], -1)
+            groups[name] = Pairs(defaults, winner, group.get("exact", self.settings["deterministic"]))
+        return groups
 
     @functools.cached_property
     def model(self) -> Surrogate | None:
@@ -70,11 +87,6 @@ class StudyRecord:
     def runs_by_candidate(self) -> Ints:
         return np.bincount(self.counted["candidate"], minlength=len(self.candidates))
 
-    @property
-    def seconds(self) -> float:
-        """Of all runs whose time is known."""
-        return float(sum(run[9] or 0.0 for run in self._runs))
-
     def standings(self) -> dict[int, dict[str, Any]]:
         """How each candidate left the last race that it was in."""
         unjudged = np.unique(self.counted["candidate"]).tolist()
@@ -82,7 +94,7 @@ class StudyRecord:
         for race in self.races:
             for candidate, _, score, survived in race["entrants"]:
                 status = "dropped" if not survived else "screened"
-                standings[candidate] = {"status": status, "score": score}
+                standings[candidate] = {"status": status, "score": None if score is None else self.sign * score}
         for candidate in self.verdict.get("tied", ()):
             standings[candidate]["status"] = "tied"
         if self.finished:

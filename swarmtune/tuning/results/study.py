@@ -1,26 +1,25 @@
 """A study's results, read from its store."""
 
+import copy
 import functools
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from swarmtune.space import Params
 from swarmtune.spreadsheet import csv_text
 from swarmtune.store import Store
 from swarmtune.tuning.results.record import StudyRecord
+from swarmtune.tuning.results.summary import ABLATION_COLUMNS, summary_of
 from swarmtune.tuning.run_table import COUNTED_PHASES
-from swarmtune.tuning.scores import scored
+from swarmtune.tuning.scores import oriented, scored
 from swarmtune.tuning.settings import plain_params
-from swarmtune.tuning.verdict.wording import verdict_html, verdict_lines
-from swarmtune.variables import Float
+from swarmtune.tuning.verdict.instances import COLUMNS as INSTANCE_COLUMNS
+from swarmtune.tuning.verdict.layout import verdict_html, verdict_text
 
 if TYPE_CHECKING:
     import optuna
     import pandas as pd
-
-_ABLATION_COLUMNS = ("parameter", "before", "after", "expected_share", "gain", "low", "high", "p_value")
 
 
 class Study:
@@ -54,34 +53,49 @@ class Study:
 
     @property
     def improved(self) -> bool | None:
-        """Whether the winner beat the defaults on fresh seeds at p < 0.05; None if that was not tested."""
+        """Whether the winner beat the defaults on fresh seeds, exactly or at p < 0.05; None if that was not tested."""
         return self._record.verdict.get("improved")
 
     @property
     def validation(self) -> dict[str, dict[str, Any]]:
-        """For "tuning" and "held_out" instances: gain, low, high (its 95% interval), p_value, pairs, wins, losses."""
-        groups = self._record.verdict.get("validation", {})
-        return {name: {key: value for key, value in group.items() if key != "rows"} for name, group in groups.items()}
+        """For "tuning" and "held_out" instances: gain, low, high (its 95% interval), p_value, pairs, wins, losses.
+
+        `exact` says that the target ignores its seed; a gain that was not tested then has the p-value NaN.
+        The held-out group's `across_instances` is the estimate for further instances of the kind.
+        """
+        groups = self.to_dict()["validation"]
+        return {
+            name: group | {"p_value": math.nan} if group["p_value"] is None else group for name, group in groups.items()
+        }
 
     @property
     def importance(self) -> dict[str, float]:
-        """Each parameter's share of the score's variation over the whole space, by the surrogate model."""
+        """Each parameter's share of the score's variation over the whole space, by the surrogate model.
+
+        It is empty if the model predicts no better than chance.
+        """
         return dict(self._record.verdict.get("importance", {}))
 
-    def _at_edge(self) -> list[str]:
-        """The winner's real parameters that lie on an end of their range."""
-        winner = self._record.best
-        ranges = {name: v for name, v in self._record.space.items() if isinstance(v, Float) and v.low < v.high}
-        return [name for name, variable in ranges.items() if winner.get(name) in (variable.low, variable.high)]
+    @functools.cached_property
+    def _summary(self) -> dict[str, Any]:
+        return summary_of(self._record)
 
-    def _ablation_steps(self) -> list[dict[str, Any]]:
-        steps, before = [], self.settings["defaults"]
-        for step in self._record.verdict.get("ablation", ()):
-            name, after = step["parameter"], self._record.candidates[step["candidate"]]
-            measured = {key: step.get(key) for key in _ABLATION_COLUMNS[3:]}
-            steps.append({"parameter": name, "before": before.get(name), "after": after.get(name), **measured})
-            before = after
-        return steps
+    @property
+    def recommended(self) -> Params:
+        """The parameters to use: the winner's, or the defaults' where the evidence does not favour the winner."""
+        return dict(self._summary["recommended"])
+
+    @property
+    def by_instance(self) -> "pd.DataFrame":
+        """A row per tuning or held-out instance, from the validation.
+
+        `defaults` and `winner` are median costs, and `factor` is above 1 where the winner's is the better.
+        `verdict` is "better", "worse" or "unclear". Each of the two had `runs` runs, of which so many failed.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(self._summary["by_instance"], columns=list(INSTANCE_COLUMNS))
+        return frame.astype(dict.fromkeys(("defaults", "winner", "factor"), float))
 
     @property
     def ablation(self) -> "pd.DataFrame":
@@ -92,8 +106,8 @@ class Study:
         """
         import pandas as pd
 
-        frame = pd.DataFrame(self._ablation_steps(), columns=list(_ABLATION_COLUMNS), dtype=object)
-        return frame.astype(dict.fromkeys(_ABLATION_COLUMNS[3:], float))
+        frame = pd.DataFrame(self._summary["ablation"], columns=list(ABLATION_COLUMNS), dtype=object)
+        return frame.astype(dict.fromkeys(ABLATION_COLUMNS[3:], float))
 
     def _with_params(self, frame: "pd.DataFrame") -> "pd.DataFrame":
         import pandas as pd
@@ -120,7 +134,10 @@ class Study:
                 parts.append(rows[rows["candidate"] == candidate].assign(group=name, role=role))
         runs = pd.concat(parts) if parts else frame.iloc[:0].assign(group="", role="")
         runs = runs[["group", "role", "instance", "seed", "cost"]].reset_index(drop=True)
-        return runs.assign(score=scored(runs["cost"].to_numpy(), self.settings["score"]))
+        record, score = self._record, self.settings["score"]
+        return runs.assign(
+            score=record.sign * scored(oriented(runs["cost"].to_numpy(), record.direction, score), score)
+        )
 
     @property
     def candidates(self) -> "pd.DataFrame":
@@ -153,33 +170,13 @@ class Study:
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as JSON data, as in best.json."""
-        spread = np.bincount(self._record.runs_by_candidate)
-        return {
-            "format": "swarmtune-best",
-            "version": 1,
-            "finished": self.finished,
-            "algo": self.best.get("algo", self.settings.get("algo")),
-            "best": self.best,
-            "defaults": self.defaults,
-            "improved": self.improved,
-            "validation": self.validation,
-            "tied": self.tied,
-            "at_edge": self._at_edge(),
-            "importance": self.importance,
-            "ablation": self._ablation_steps(),
-            "runs": len(self._record.counted),
-            "failed_runs": int(np.isnan(self._record.counted["cost"]).sum()),
-            "runs_saved": self._record.verdict.get("runs_saved"),
-            "candidates": len(np.unique(self._record.counted["candidate"])),
-            "runs_per_candidate": [{"runs": int(n), "candidates": int(spread[n])} for n in np.flatnonzero(spread) if n],
-            **{key: self.settings[key] for key in ("method", "score", "seed")},
-        }
+        return copy.deepcopy(self._summary)
 
     def __str__(self) -> str:
-        return "\n".join(verdict_lines(self.to_dict(), self.settings))
+        return verdict_text(self._summary, self.settings)
 
     def _repr_html_(self) -> str:
-        return verdict_html(self.to_dict(), self.settings)
+        return verdict_html(self._summary, self.settings)
 
     def __repr__(self) -> str:
         return f"<{'' if self.finished else 'unfinished '}study of {len(self._record.counted)} runs, best {self.best}>"

@@ -12,21 +12,21 @@ from swarmtune.models.blas import one_blas_thread
 from swarmtune.tuning.racing.race import Race
 from swarmtune.tuning.racing.track import Stage, Track
 from swarmtune.tuning.run_table import Row
-from swarmtune.tuning.search.guides import Guide, ModelGuide, SamplerGuide, Standing
+from swarmtune.tuning.search.allocation import Allocation
+from swarmtune.tuning.search.guides import Guide, SamplerGuide, Standing
+from swarmtune.tuning.search.model_guide import ModelGuide
 from swarmtune.tuning.settings import Settings
 
 UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
 
-_OPENING_SHARE = 0.1  # of the search: an even spread, before the model is consulted
+_OPENING_SHARE = 0.15  # of the search: an even spread, before the model is consulted
 _LEAST_STEP, _STEP_SHARE = 12, 0.04  # runs decided on at once; the share, of those so far, bounds the number of fits
-_REPEAT_SHARE = {ModelGuide: 0.2, SamplerGuide: 0.4}  # of a step's runs, for earlier candidates
+_REPEAT_SHARE = {ModelGuide: 0.12, SamplerGuide: 0.4}  # of a step's runs, for earlier candidates
 _MOST_CANDIDATES = 1500  # a larger study starts each on more runs
 _RUNS_PER_INSTANCE, _FEWEST_INSTANCES = 16, 10  # an instance's scale must be learnt before it tells anything
 _RUNS_PER_SEED = 8  # shared seeds cancel luck, and changing them keeps a search from fitting it
-_RECENT_RUNS = 400
-_MODEL_PICKS = True
-_FEW_ROWS = 20
+_FEW_ROWS = 20  # a longer final race on instances that the model has not seen knows better than it
 
 
 class SampledSearch:
@@ -43,7 +43,7 @@ class SampledSearch:
         return (yield from self._search.run(limit))
 
     def settle(self, race: Race) -> None:
-        if self._search is not None and self._settings.race and self._settings.method == "bayes" and _MODEL_PICKS:
+        if self._search is not None and self._settings.race and self._settings.method == "bayes":
             self._search.settle(race)
 
 
@@ -55,9 +55,10 @@ class _Search:
         self._guide: Guide = kind(settings, track.table)
         self._repeat_share = _REPEAT_SHARE[kind] if settings.race else 0.0
         # Without racing everyone runs on the same rows.
-        first, rounds = track.fresh_round, 0 if settings.race else int(track.most_rounds(unraced_rounds))
-        self._shared_rows = [row for k in range(rounds) for row in track.round(k)]
+        first, rounds = track.fresh_round, 0 if settings.race else int(unraced_rounds)
+        self._unraced_rows = [row for k in range(rounds) for row in track.round(k)]
         self._first_round, self._steps, self._instances, self._race = first, 0, 0, track.new_race()
+        self._favourite: int | None = None
         self._rows: dict[int, Row] = {}  # by instance: the one in use
         self._uses = Counter[int]()  # by row
         self._ran: defaultdict[int, list[int]] = defaultdict(list)  # by candidate: its runs' instances
@@ -65,6 +66,10 @@ class _Search:
         known = track.evidence()
         for candidate, instance in zip(known.candidate.tolist(), known.instance.tolist(), strict=True):
             self._note(candidate, instance)
+
+    @property
+    def _shared_rows(self) -> list[Row]:
+        return self._track.worth_running(self._unraced_rows)
 
     def _note(self, candidate: int, instance: int) -> None:
         self._ran[candidate].append(instance)
@@ -98,7 +103,8 @@ class _Search:
         order, size = self._track.order, self._settings.round_size
         for candidate in given:
             if candidate not in self._ran:
-                yield from self._issue(candidate, [int(order[k % len(order)]) for k in range(size)])
+                instances = [int(order[k % len(order)]) for k in range(size)]
+                yield from self._issue(candidate, instances[: len(order) if self._track.is_blind else size])
 
     def run(self, limit: float) -> Stage[list[int]]:
         track, has_time, idle_steps = self._track, True, 0
@@ -120,7 +126,9 @@ class _Search:
         self._observe()
         size = self._settings.round_size
         track.saved += sum(max(0, size - len(instances)) for instances in self._ran.values())
-        return list(track.decision(self._finalists))
+        finalists = list(track.decision(self._finalists))
+        self._favourite = finalists[0] if finalists else None
+        return finalists
 
     def _observe(self) -> None:
         self._guide.observe(self._track.evidence(), self._steps)
@@ -155,7 +163,9 @@ class _Search:
         generator = np.random.default_rng(derived_seed("step", settings.seed, self._steps))
         with one_blas_thread():
             standing = self._standing() if track.used >= _OPENING_SHARE * total else None
-            choice = _Choice(self._guide, settings, track.order[:in_play], standing, self._ran, self._log, generator)
+            choice = Allocation(
+                self._guide, settings, track.order[:in_play], standing, self._ran, self._log, generator, track.is_blind
+            )
             if standing is not None:
                 for _ in range(round(self._repeat_share * count)):
                     choice.repeat_a_contender()
@@ -176,81 +186,23 @@ class _Search:
                 self._store(list(self._ran), [None] * len(self._ran))
             if standing is None or self._shared_rows:
                 return [c for c in self._ran if all(self._track.has_run(c, row) for row in self._shared_rows)]
-            return self._guide.finalists(standing, MOST_FINALISTS)
+            return self._exact_leader() + self._guide.finalists(standing, MOST_FINALISTS)
+
+    def _exact_leader(self) -> list[int]:
+        """With one instance and no noise, the best run is the best candidate, whatever a model says."""
+        runs = self._track.evidence()
+        is_known = self._track.is_blind and self._settings.tuning_count == 1 and np.isfinite(runs.cost).any()
+        return [int(runs.candidate[np.nanargmin(runs.cost)])] if is_known else []
 
     def settle(self, race: Race) -> None:
         """Order the survivors of the final race by the model, which has their runs in it and all those before."""
 
         def ordered(tied: list[int]) -> list[int]:
+            assert isinstance(self._guide, ModelGuide)
             with one_blas_thread():
-                standing = self._guide.standing()
-            if standing is None or not (self._track.evidence().cost != self._track.evidence().cost[0]).any():
-                return tied
-            places = {candidate: place for place, candidate in enumerate(standing.ranked.tolist())}
-            return sorted(tied, key=lambda candidate: places.get(candidate, -1))
+                return self._guide.in_order(tied, self._favourite)
 
         is_modelled = all(row.instance in self._track.searched for row in race.rows)
-        if len(race.survivors) > 1 and (is_modelled or len(race.rows) < _FEW_ROWS):
+        if len(race.survivors) > 1 and not self._track.is_blind and (is_modelled or len(race.rows) < _FEW_ROWS):
             self._observe()
             race.prefer(lambda tied: list(self._track.decision(lambda: ordered(tied))))
-
-
-class _Choice:
-    """The runs of one step, as they are chosen."""
-
-    def __init__(
-        self,
-        guide: Guide,
-        settings: Settings,
-        instances: np.ndarray,
-        standing: Standing | None,
-        ran: dict[int, list[int]],
-        log: list[tuple[int, int]],
-        generator: np.random.Generator,
-    ) -> None:
-        self._guide, self._settings, self._instances, self._standing = guide, settings, instances, standing
-        self._ran, self._generator = ran, generator
-        self._position = np.full(settings.tuning_count, len(instances))
-        self._position[instances] = np.arange(len(instances))
-        self._recent = np.array(log[-max(_RECENT_RUNS, 4 * len(instances)) :], dtype=np.int64).reshape(-1, 2)
-        known = {} if standing is None else standing.urgency
-        urgency = np.array([known.get(instance, max(known.values(), default=1.0)) for instance in instances.tolist()])
-        # No instance is left out: it may matter only in a region that has not been seen yet.
-        self._urgency = urgency / (urgency.mean() or 1.0) + _FLOOR
-        self._added: defaultdict[int, list[int]] = defaultdict(list)
-        self.count = 0
-
-    @property
-    def runs(self) -> list[tuple[int, list[int]]]:
-        return [(candidate, instances) for candidate, instances in self._added.items() if instances]
-
-    def add_whole(self, candidate: int, runs: int) -> None:
-        if candidate not in self._ran and candidate not in self._added:
-            self._added[candidate], self.count = [0], self.count + runs
-
-    def add(self, candidate: int) -> bool:
-        """A run on the instance that matters most for how little is known of it there, unless it has had its fill."""
-        settings, own = self._settings, self._ran.get(candidate, []) + self._added[candidate]
-        closeness = self._guide.closeness(candidate, self._recent[:, 0])
-        nearby = np.bincount(self._position[self._recent[:, 1]], closeness, len(self._instances) + 1)[:-1]
-        need = self._urgency / (nearby + 1) * (1 + 1e-3 * self._generator.random(len(nearby)))
-        if settings.deterministic:
-            need[np.isin(self._instances, own)] = 0
-        if not need.any() or len(own) >= (settings.repeats or math.inf) * settings.round_size:
-            return False
-        instance = int(self._instances[need.argmax()])
-        self._added[candidate].append(instance)
-        self._recent = np.vstack([self._recent, [candidate, instance]])
-        self.count += 1
-        return True
-
-    def repeat_a_contender(self) -> None:
-        """A run for the candidate that is best in a random draw of what is believed."""
-        assert self._standing is not None
-        drawn = self._standing.mean + self._standing.spread @ self._generator.standard_normal(len(self._standing.mean))
-        for position in np.argsort(drawn)[:3]:
-            if self.add(int(self._standing.ranked[position])):
-                return
-
-
-_FLOOR = 0.3

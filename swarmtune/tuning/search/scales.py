@@ -1,13 +1,14 @@
 """Puts the runs of unlike instances on one scale, so that candidates need not have run on the same ones."""
 
 import numpy as np
+from scipy import special
 
 from swarmtune.arrays import Floats
 from swarmtune.tuning.scores import Runs, by_instance, normal_scores, scored
 
-_KNEE, _BEST = 0.6, 0.05  # quantiles of an instance's scores
+_KNEE, _BEST = 0.7, 0.05  # quantiles of an instance's scores
 _FARTHEST = 1e4  # above the knee, in spreads
-_FAILURE_MARGIN = 2.0
+_FAILURE_MARGIN, _TRAP_LEVEL = 2.0, 1e-3
 
 
 class _Scale:
@@ -53,8 +54,12 @@ class Scales:
             self.values[part] = scale.values
         units = np.array([scale.unit for scale in self._scales])
         units = units / units.max() if units.any() else np.ones(len(units))
+        failures, counts = np.array([[failed[part].sum(), len(part)] for part in parts]).T
         # A failure counts on an instance whose costs are small, too.
-        units = np.where([failed[part].any() for part in parts], np.maximum(units, units.mean()), units)
+        units = np.where(failures > 0, np.maximum(units, units.mean()), units)
+        # One that fails where the others work is a trap for candidates, and weighs as much as all together.
+        elsewhere = (failures.sum() - failures + 0.5) / (counts.sum() - counts + 1)
+        units = np.where(special.bdtrc(failures - 1, counts, elsewhere) < _TRAP_LEVEL, units.sum(), units)
         self.weights: Floats = units / units.sum()
 
     def mean_score(self, values: Floats) -> Floats:

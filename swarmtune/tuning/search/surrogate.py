@@ -37,7 +37,7 @@ class Surrogate:
         instances: int = 0,
         earlier: Hyperparameters | None = None,
     ) -> None:
-        self.cube, self.points, self._runs = cube, points, runs
+        self.cube, self.points, self.runs, self.score = cube, points, runs, score
         self.scales = Scales(runs, score)
         self.tried = np.unique(runs.candidate)
         self.features = cube.features(points)
@@ -54,7 +54,7 @@ class Surrogate:
 
     def _observations(self, most: int, lengths: Floats | float) -> tuple[Observations, sparse.csr_array]:
         """Means of a candidate's runs on an instance, and beyond `most` of those, of its neighbours' runs too."""
-        runs, values = self._runs, self.scales.values
+        runs, values = self.runs, self.scales.values
         _, first, pair = np.unique(
             runs.candidate * _MOST_FUNCTIONS + self._group, return_index=True, return_inverse=True
         )

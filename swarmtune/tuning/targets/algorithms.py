@@ -7,11 +7,11 @@ from typing import Any
 
 from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.algorithms.base import SwarmParams
-from swarmtune.errors import SwarmtuneError, unknown
+from swarmtune.errors import SwarmtuneError, one_of, unknown
 from swarmtune.execution.runs import are_compiled, best_value, error_of, instance_of, protocol_params, run_algorithm
-from swarmtune.problems.problem import Problem
-from swarmtune.problems.selection import AnyProblem, Selection
+from swarmtune.problems.selection import AnyProblem, Selection, is_benchmark
 from swarmtune.space import Params, Space
+from swarmtune.tuning.scores import DIRECTIONS
 from swarmtune.tuning.settings import plain_params
 from swarmtune.tuning.targets.target import Target
 from swarmtune.variables import Choice, Float, Int, Variable
@@ -22,12 +22,14 @@ class _AlgorithmRun:
     algo: str
     budget: int
     shift: bool
+    direction: str
 
     def __call__(self, params: Params, problem: AnyProblem, seed: int) -> float:
         params = plain_params(params)
         algo = params.pop("algo", self.algo)
-        opt = run_algorithm(algo, params, instance_of(problem, seed, self.shift), self.budget, seed)
-        return float(error_of(best_value(opt), problem))
+        own = instance_of(problem, seed, self.shift)
+        opt = run_algorithm(algo, params | {"direction": self.direction}, own, self.budget, seed)
+        return float(opt.result.fun if self.direction == "maximize" else error_of(best_value(opt), problem))
 
 
 class _AlgorithmSpace(Space):
@@ -86,7 +88,7 @@ def _split_by_algorithm(algos: Sequence[str], ranges: Mapping[str, Any]) -> dict
 
 
 def algorithm_target(
-    names: str | Sequence[str], ranges: Mapping[str, Any], selection: Selection, shift: bool
+    names: str | Sequence[str], ranges: Mapping[str, Any], selection: Selection, shift: bool, direction: str
 ) -> Target:
     listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
     algos = list(dict.fromkeys(find_algorithm(name).name for name in listed))
@@ -104,7 +106,9 @@ def algorithm_target(
                 f"{algo}.{k}": dataclasses.replace(v, when={"algo": [algo]}) for k, v in own_variables.items()
             }
             starts.append({"algo": algo} | {f"{algo}.{name}": value for name, value in own_defaults.items()})
-    are_built_in = all(isinstance(problem, Problem) for problem in selection.everything)
+    are_built_in = all(map(is_benchmark, selection.everything))
+    if one_of("direction", direction, DIRECTIONS) == "maximize" and any(map(is_benchmark, selection.everything)):
+        raise SwarmtuneError("a test problem's result is its error, which is minimised; maximize is for your own.")
     options: dict[str, Any] = {
         "instances": selection.problems,
         "held_out": selection.held_out,
@@ -117,7 +121,7 @@ def algorithm_target(
         count = len(selection.problems)
         options |= {"round_size": count if count >= 5 else None, "validation_runs": 30, "ablation": True}
     return Target(
-        _AlgorithmRun(algos[0], selection.budget, shift),
+        _AlgorithmRun(algos[0], selection.budget, shift, direction),
         _AlgorithmSpace(variables, algos[0], selection),
         options,
         releases_gil=are_compiled(selection) and AUTO not in algos,

@@ -1,5 +1,6 @@
 """Which parameters mattered: importance over the whole space, and the path from the defaults to the winner."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from swarmtune.tuning.search.unit_cube import UnitCube
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000
+_FOLDS, _LEAST_Z = 3, 3.0
 
 
 def fitted_model(space: Space, candidates: Sequence[Params], runs: Runs, score: str) -> Surrogate | None:
@@ -20,6 +22,24 @@ def fitted_model(space: Space, candidates: Sequence[Params], runs: Runs, score: 
     cube = UnitCube(space)
     with one_blas_thread():
         return Surrogate(cube, cube.encode(candidates[: runs.candidate.max() + 1]), runs, score)
+
+
+def predicts_better_than_chance(model: Surrogate) -> bool:
+    """By cross-validation, among runs that share their instance and seed. Copies of a run are left out first."""
+    runs = model.runs
+    _, firsts = np.unique(np.column_stack([runs.candidate, runs.instance, np.nan_to_num(runs.cost)]), True, axis=0)
+    runs, values = runs.where(firsts), model.scales.values[firsts]
+    fold, predicted = np.random.default_rng(0).permutation(len(values)) % _FOLDS, np.zeros(len(values))
+    if len(values) < 2 * _FOLDS:
+        return False
+    with one_blas_thread():
+        for k in range(_FOLDS):
+            rest = Surrogate(model.cube, model.points, runs.where(fold != k), model.score, earlier=model.process.hyper)
+            own = rest.predict(model.points[runs.candidate[fold == k]])
+            predicted[fold == k] = own - own.mean()
+    row = np.unique(runs.row, return_inverse=True)[1]
+    products = math.prod(x - (np.bincount(row, x) / np.bincount(row))[row] for x in (predicted, values))
+    return bool(np.sum(products) > _LEAST_Z * np.linalg.norm(products) + 1e-9)
 
 
 def importance(model: Surrogate) -> dict[str, float]:

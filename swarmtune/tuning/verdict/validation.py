@@ -7,33 +7,89 @@ import numpy as np
 from scipy import special
 
 from swarmtune.arrays import Floats
+from swarmtune.tuning.scores import ROUNDING
+from swarmtune.tuning.settings import MOST_INSTANCES_IN_ROUNDS
 
 CONFIDENCE = 0.95
-_FEWEST_ROUNDS = 5
+ALPHA = 1 - CONFIDENCE
+FEWEST_ROUNDS = 5
+ESTIMATE = ("gain", "low", "high", "p_value")
+
+
+def gains_of(baseline: Floats, challenger: Floats, score: str) -> Floats:
+    """For "rank" a pair counts +1 for a win and -1 for a loss."""
+    return np.sign(baseline - challenger) if score == "rank" else baseline - challenger
+
+
+def _mean(gains: Floats) -> float:
+    scale = float(np.abs(gains).max()) or 1.0
+    mean = float((gains / scale).mean())
+    return mean * scale if abs(mean) > ROUNDING else 0.0
+
+
+def tested(samples: Floats, decided: int, score: str) -> dict[str, Any]:
+    """The mean of independent gains, its confidence interval, and the two-sided p-value of a t-test.
+
+    `decided` is the number of untied pairs behind them. No test can be surer than all of those falling one way by
+    chance. Where that bound bites the interval is widened to match, so that the two always agree.
+    """
+    gain, floor = _mean(samples), min(1.0, 2.0 ** (1 - min(200, decided)))
+    if len(samples) < 2 or (floor == 1 and gain):
+        return {"gain": gain, "low": None, "high": None, "p_value": 1.0}
+    freedom, scale = len(samples) - 1, float(np.abs(samples).max()) or 1.0
+    reach = float(special.stdtrit(freedom, 1 - ALPHA / 2))
+    error = float((samples / scale).std(ddof=1)) / math.sqrt(len(samples)) * scale
+    if gain:
+        error = max(error, abs(gain) / abs(float(special.stdtrit(freedom, floor / 2))))
+    if score == "rank" and decided:  # a clean sweep still leaves room for rare losses
+        error = max(error, 2 * abs(gain) * (1 - (ALPHA / 2) ** (1 / decided)) / reach)
+    low, high = gain - reach * error, gain + reach * error
+    if score == "rank":
+        low, high = max(low, -1.0), min(high, 1.0)
+    p_value = 2 * float(special.stdtr(freedom, -abs(gain) / error)) if gain and error else float(not gain)
+    return {"gain": gain, "low": low, "high": high, "p_value": max(p_value, floor)}
+
+
+def _counts(gains: Floats) -> dict[str, int]:
+    return {"pairs": gains.size, "wins": int((gains > 0).sum()), "losses": int((gains < 0).sum())}
 
 
 def paired_gain(baseline: Floats, challenger: Floats, rounds: int, score: str) -> dict[str, Any]:
-    """The mean gain in score, its confidence interval and the two-sided p-value of a paired t-test.
+    """The gain on these instances under new seeds.
 
     The scores come round by round, each round holding every instance once. Rounds are independent repeats of
-    the same experiment, so the test is on their means; with too few rounds it is on the single pairs, which
-    counts differences between instances as noise. For "rank" a pair counts +1 for a win and -1 for a loss.
+    the same experiment, so the test is on their means. With few rounds or many instances it is on the single
+    pairs, which counts differences between instances as noise.
     """
-    gains = np.sign(baseline - challenger) if score == "rank" else baseline - challenger
-    scale = float(np.abs(gains).max()) or 1.0
-    samples = (gains / scale).reshape(rounds, -1).mean(axis=1) if rounds >= _FEWEST_ROUNDS else gains / scale
-    gain = float(samples.mean()) * scale
-    summary = {
-        "gain": gain,
-        "pairs": len(gains),
-        "wins": int((gains > 0).sum()),
-        "losses": int((gains < 0).sum()),
-    }
-    if len(samples) < 2:
-        return summary | {"low": None, "high": None, "p_value": 1.0}
-    error = float(samples.std(ddof=1)) / math.sqrt(len(samples)) * scale
-    margin = float(special.stdtrit(len(samples) - 1, (1 + CONFIDENCE) / 2)) * error
-    p_value = 2 * float(special.stdtr(len(samples) - 1, -abs(gain) / error)) if error else 0.0
-    # A paired test cannot be surer than every pair falling the same way by chance. This covers an error of 0.
-    floor = min(1.0, 2.0 ** (1 - min(1000, summary["wins"] + summary["losses"])))
-    return summary | {"low": gain - margin, "high": gain + margin, "p_value": max(p_value, floor)}
+    gains = gains_of(baseline, challenger, score).reshape(rounds, -1)
+    by_rounds = rounds >= FEWEST_ROUNDS and gains.shape[1] <= MOST_INSTANCES_IN_ROUNDS
+    samples = (gains / gains.shape[1]).sum(axis=1) if by_rounds else gains.ravel()
+    return tested(samples, np.count_nonzero(gains), score) | _counts(gains)
+
+
+def across_instances(gains: Floats, score: str) -> dict[str, Any]:
+    """The gain on further instances of the kind: each column of `gains` is one observation, however many its rows."""
+    means = (gains / len(gains)).sum(axis=0)
+    return tested(means, np.count_nonzero(means), score)
+
+
+def group_gain(
+    baseline: Floats, challenger: Floats, score: str, *, is_blind: bool, is_held_out: bool
+) -> dict[str, Any]:
+    """From (rounds, instances) scores. `is_blind` says that the target is known to ignore its seed."""
+    rounds, gains = len(baseline), gains_of(baseline, challenger, score)
+    are_copies = bool((baseline == baseline[0]).all() and (challenger == challenger[0]).all())
+    beyond = {"across_instances": across_instances(gains, score)} if is_held_out else {}
+    if not are_copies:
+        return paired_gain(baseline.ravel(), challenger.ravel(), rounds, score) | beyond | {"exact": False}
+    if not (is_blind or gains.size - gains.shape[1] >= 2 * FEWEST_ROUNDS):
+        return paired_gain(baseline[0], challenger[0], 1, score) | beyond | {"exact": False}
+    # These costs chose the winner, so there is nothing to test them for. Held-out ones are a sample of instances.
+    gain = _mean(gains[0])
+    estimate = beyond.get("across_instances") or {"gain": gain, "low": gain, "high": gain, "p_value": None}
+    return estimate | _counts(gains[0]) | beyond | {"exact": True}
+
+
+def side_of(estimate: dict[str, Any]) -> int:
+    """1 if the challenger is shown to be better on these instances, -1 if worse, and otherwise 0."""
+    return int(np.sign(estimate["gain"])) if estimate.get("exact") or estimate["p_value"] < ALPHA else 0

@@ -1,0 +1,126 @@
+"""A study's verdict laid out for a terminal of 80 columns, and as HTML."""
+
+import re
+import textwrap
+from collections.abc import Iterable
+
+from swarmtune import markup
+from swarmtune.space import shown
+from swarmtune.tuning.verdict import wording
+from swarmtune.tuning.verdict.wording import Summary
+
+_WIDTH, _LONGEST_NAME, _MOST_ROWS = 80, 24, 24
+_CODE_PIECE = re.compile(r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^,'"])+,?""")
+
+
+def _number(value: float | None, digits: int) -> str:
+    return "failed" if value is None else f"{value:.{digits}g}"
+
+
+def _digits(defaults: float | None, winner: float | None) -> int:
+    """Enough to show a difference."""
+    return next((n for n in (3, 4, 5, 6) if _number(defaults, n) != _number(winner, n)), 3)
+
+
+def _factor(factor: float | None) -> str:
+    if factor is None:
+        return ""
+    size = max(factor, 1 / max(factor, 1e-300))
+    text = f"{size:,.0f}" if 100 <= size < 1e6 else f"{size:.3g}"
+    return "1" if text == "1" else f"{text}x {'better' if factor > 1 else 'worse'}"
+
+
+def _table(summary: Summary, most: int) -> tuple[list[list[str]], int]:
+    """The header and the rows, and how many are left out. The clear cases are kept first."""
+    rows = [row for row in summary["by_instance"] if row["runs"]]
+    places = sorted(range(len(rows)), key=lambda k: ("worse", "better", "unclear").index(rows[k]["verdict"]))
+    cells = [["instance", "", "defaults", "winner", "factor", "verdict"]]
+    for row in (rows[k] for k in sorted(places[:most])):
+        digits = _digits(row["defaults"], row["winner"])
+        name = "all runs" if row["instance"] is None else " ".join(str(row["instance"]).split())
+        typical = (_number(row[role], digits) for role in ("defaults", "winner"))
+        cells.append(
+            [name, "held out" * (row["group"] == "held_out"), *typical, _factor(row["factor"]), row["verdict"]]
+        )
+    return cells, max(0, len(rows) - most)
+
+
+def _caption(summary: Summary) -> str:
+    noun, side = ("value", "higher") if summary["direction"] == "maximize" else ("cost", "lower")
+    return f"Median {noun} on fresh seeds ({side} is better):"
+
+
+def _table_lines(summary: Summary) -> list[str]:
+    cells, left_out = _table(summary, _MOST_ROWS)
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths[0] = min(widths[0], _LONGEST_NAME, _WIDTH - sum(width + 2 for width in widths[1:] if width) - 2)
+    lines = [_caption(summary)]
+    for name, *rest in cells:
+        name = name if len(name) <= widths[0] else f"...{name[3 - widths[0] :]}"
+        padded = [
+            cell.rjust(width) if k in (2, 3, 4) else cell.ljust(width)
+            for k, (cell, width) in enumerate(zip([name, *rest], widths, strict=True))
+            if width
+        ]
+        lines.append(f"  {'  '.join(padded)}".rstrip())
+    return lines + [f"  and {left_out:,} more, in by_instance and the report"] * bool(left_out)
+
+
+def _wrapped(lines: Iterable[str | None], indent: int = 0) -> list[str]:
+    return [
+        part
+        for line in filter(None, lines)
+        for part in textwrap.wrap(
+            line,
+            _WIDTH,
+            subsequent_indent=" " * (indent + 4 * line.startswith(" ")),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+    ]
+
+
+def _wrapped_code(code: str) -> list[str]:
+    """Broken only after commas outside of text, so that it can still be pasted."""
+    lines = [""]
+    for piece in _CODE_PIECE.findall(code):
+        if lines[-1] and len(lines[-1] + piece) > _WIDTH:
+            lines.append("   ")
+        lines[-1] += piece
+    return lines
+
+
+def _roles(summary: Summary) -> dict[str, Summary]:
+    roles = {"winner" if summary["finished"] else "leader": summary["best"], "defaults": summary["defaults"]}
+    return {role: params for role, params in roles.items() if params}
+
+
+def verdict_text(summary: Summary, settings: Summary) -> str:
+    is_compared = wording.is_compared(summary)
+    blocks = [
+        [wording.headline(summary)],
+        _wrapped((f"{role.capitalize() + ':':10}{shown(params)}" for role, params in _roles(summary).items()), 10),
+        _table_lines(summary) + _wrapped(wording.findings(summary)) if is_compared else [],
+        _wrapped([wording.failure_line(summary), *wording.advice(summary)]),
+        _wrapped(wording.statistics(summary)) if is_compared else [],
+        _wrapped([*wording.details(summary), wording.runs_line(summary, settings)]),
+        _wrapped_code(wording.usage_line(summary, settings)) if summary["finished"] else [],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def verdict_html(summary: Summary, settings: Summary) -> str:
+    roles, is_compared = _roles(summary), wording.is_compared(summary)
+    names = dict.fromkeys(name for params in roles.values() for name in params)
+    rows = [[name, *(str(params.get(name, "")) for params in roles.values())] for name in names]
+    parts = [markup.lead(wording.headline(summary)), markup.table(["parameter", *roles], rows) if rows else ""]
+    lines = [wording.failure_line(summary), *wording.advice(summary)]
+    if is_compared:
+        header, *cells = _table(summary, len(summary["by_instance"]))[0]
+        parts += [markup.element("p", _caption(summary)), markup.table(header, cells)]
+        lines = [*wording.findings(summary), *lines, *wording.statistics(summary)]
+    if summary["finished"]:
+        lines.append(f"Finalists that could not be told apart from the winner: {len(summary['tied'])}.")
+    return "".join(
+        [*parts, *(markup.element("p", line) for line in [*lines, wording.runs_line(summary, settings)] if line)]
+    )

@@ -1,0 +1,102 @@
+"""The last part of a study: the winner and the defaults on fresh seeds, and the steps between them."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from swarmtune.tuning.racing.race import Race
+from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.run_table import Row
+from swarmtune.tuning.search.surrogate import Surrogate
+from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance, predicts_better_than_chance
+from swarmtune.tuning.verdict.validation import ALPHA, ESTIMATE, group_gain, side_of
+
+_CONFIRMING_RUNS = 6  # of each candidate, to confirm that a target which seemed to ignore its seed does
+
+
+def verdict(track: Track, race: Race) -> Stage[dict[str, Any]]:
+    settings, winner = track.settings, race.survivors[0]
+    model = fitted_model(settings.space, track.table.candidates, track.evidence(), settings.score)
+    is_informative = model is not None and predicts_better_than_chance(model)
+    path = _path(track, winner, model, is_informative)
+    defaults = [] if settings.defaults is None else [track.table.candidate(settings.defaults)]
+    # The steps in between run on the validation's rows, so that each is paired with the one before.
+    steps = path if settings.ablation and track.clock.limit is None else []
+    entrants = {
+        "tuning": [*defaults, *(step["candidate"] for step in steps[:-1]), winner],
+        "held_out": [*defaults, winner],
+    }
+    groups = {}
+    for name, rows in (yield from _run(track, entrants)).items():
+        costs = track.costs(entrants[name], rows).reshape(rows[-1].round + 1, -1, len(entrants[name]))
+        groups[name] = _gain(track, costs[..., [0, -1]], 0, 1, is_held_out=name == "held_out")
+        groups[name] |= {"repeats": len(costs), "rows": [rows[0].number, rows[-1].number]}
+        if name == "tuning":
+            _measure(track, steps, costs)
+    return {
+        "winner": winner,
+        "score": race.scores.get(winner),
+        "tied": race.survivors[1:],
+        "runs": track.used,
+        "runs_saved": track.saved,
+        "validation": groups,
+        "improved": side_of(groups["tuning"]) > 0 if "tuning" in groups else None,
+        "ignores_seed": track.is_blind,
+        "importance": importance(model) if model is not None and is_informative else {},
+        "ablation": path,
+    }
+
+
+def _gain(track: Track, costs: np.ndarray, baseline: int, challenger: int, is_held_out: bool = False) -> dict[str, Any]:
+    scores = track.scored(costs)
+    pair = scores[..., baseline], scores[..., challenger]
+    return group_gain(*pair, track.settings.score, is_blind=track.is_blind, is_held_out=is_held_out)
+
+
+def _measure(track: Track, steps: list[dict[str, Any]], costs: np.ndarray) -> None:
+    for k, step in enumerate(steps):
+        measured, lead = _gain(track, costs, k, k + 1), _gain(track, costs, -1, k + 1)
+        step |= {key: measured[key] for key in ESTIMATE}
+        # Each step gets a try, so they share the level of the test.
+        if side_of(lead) > 0 and (lead["exact"] or lead["p_value"] * (len(steps) - 1) < ALPHA):
+            step["lead_over_winner"] = lead["gain"]
+
+
+def _run(track: Track, entrants: dict[str, list[int]]) -> Stage[dict[str, list[Row]]]:
+    """Runs each group's entrants round by round while there is time, and gives the rows that they ran."""
+    settings, rounds = track.settings, []
+    for name, instances in settings.groups.items():
+        rows = track.fresh_rows(instances, settings.validation_repeats(len(instances)))
+        rounds += [(k, name, list(own)) for k, own in itertools.groupby(rows, lambda row: row.round)]
+    ran: dict[str, list[Row]] = {}
+    for k, name, rows in sorted(rounds, key=lambda round_: round_[0]):
+        if track.is_blind and k >= math.ceil(_CONFIRMING_RUNS / settings.tuning_count):
+            yield from track.wait()
+            if track.is_blind:
+                break
+        if not (yield from track.room("validation", len(rows) * len(set(entrants[name])), lagged=False)):
+            break
+        for candidate in entrants[name]:
+            track.issue("validation", candidate, rows)
+        ran.setdefault(name, []).extend(rows)
+    yield from track.wait()
+    return ran
+
+
+def _path(track: Track, winner: int, model: Surrogate | None, is_informative: bool) -> list[dict[str, Any]]:
+    """Each step has its share of the whole gain as the model sees it."""
+    settings, table = track.settings, track.table
+    if settings.defaults is None:
+        return []
+    path = ablation_path(settings.space, [settings.defaults, *settings.initial], table.candidates[winner], model)
+    shares: list[Any] = [None] * len(path)
+    if model is not None and is_informative and path:
+        expected = model.loss_against(settings.defaults, [settings.defaults, *(params for _, params in path)])[0]
+        if expected[0] > expected[-1]:
+            shares = (np.diff(expected) / (expected[-1] - expected[0])).round(4).tolist()
+    return [
+        {"parameter": name, "candidate": table.candidate(params), "expected_share": share}
+        for (name, params), share in zip(path, shares, strict=True)
+    ]
