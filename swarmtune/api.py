@@ -64,18 +64,21 @@ def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Compariso
 
 
 def read_space(path: PathLike) -> "Space":
-    """A space from a TOML file with one table per variable: low, high, log, step, type = "int"; or choices."""
+    """A space from a TOML, JSON or YAML file with one table per variable: low, high, log, step, type; or choices."""
     from swarmtune.reading.space_file import read_space_file
 
     return read_space_file(path).space
 
 
-def load(path: PathLike) -> Any:
-    """Open a checkpoint as an optimizer, or a folder as the study, comparison or optimization that it holds."""
+def load(path: PathLike, *, requires: Any = None) -> Any:
+    """Open a checkpoint as an optimizer, or a folder as the study, comparison or optimization that it holds.
+
+    requires: the optimizer's conditions again, if they are functions, which no file holds.
+    """
     if not Path(path).is_dir():
         from swarmtune.core.optimizer import load_checkpoint
 
-        return load_checkpoint(path)
+        return load_checkpoint(path, requires)
     return _load_folder(path)
 
 

@@ -13,6 +13,10 @@ class SwarmtuneError(ValueError):
     """Something the caller can put right; the message says what."""
 
 
+class MisuseError(SwarmtuneError):
+    """A mistake in how a caller's function is written, which never counts as a failure of one point."""
+
+
 @contextlib.contextmanager
 def located(place: str) -> Iterator[None]:
     """An error raised inside says where it belongs: a file and line, or a variable."""

@@ -1,5 +1,6 @@
 """Plots of studies, comparisons and runs. Each takes an optional matplotlib `ax` and returns the axes."""
 
+from swarmtune.reporting.campaign_plots import evaluations
 from swarmtune.reporting.model_plots import ablation, importance, landscape, sweep
 from swarmtune.reporting.race_plots import progress, race, validation
 from swarmtune.reporting.run_plots import convergence, critical_difference
@@ -8,6 +9,7 @@ __all__ = [
     "ablation",
     "convergence",
     "critical_difference",
+    "evaluations",
     "importance",
     "landscape",
     "progress",

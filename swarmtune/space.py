@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import logging
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Bools, Floats
-from swarmtune.errors import SwarmtuneError, located, unknown
+from swarmtune.errors import SwarmtuneError, located, real_number, unknown, whole_number
+from swarmtune.rules import Rule
 from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 
 Params = dict[str, Any]
@@ -19,6 +21,8 @@ _KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choic
 
 class Space(Mapping[str, Variable]):
     """Named variables: `Space({"R": Float(1e2, 1e6, log=True), "n": Int(1, 8), "kind": Choice(["a", "b"])})`."""
+
+    rules: tuple[Rule, ...] = ()  # what a space file requires of every point
 
     def __init__(self, variables: Mapping[str, Variable]) -> None:
         if not isinstance(variables, Mapping) or not variables:
@@ -77,7 +81,7 @@ class Space(Mapping[str, Variable]):
 
     def allows(self, params: Params) -> bool:
         """Whether a combination of values may be tried. Spaces with forbidden combinations override this."""
-        return True
+        return all(rule.holds(params) for rule in self.rules)
 
     def rounded(self, variable: Float | Int, number: float) -> float:
         """The value near `number` with no more digits than matter: a ten-thousandth of the range, or of itself."""
@@ -166,6 +170,38 @@ class Space(Mapping[str, Variable]):
             point[d] = variable.encode(params[name])
         return point
 
+    def row(self, params: Mapping[str, Any]) -> Floats:
+        """A dict of values as a decoded row. Numbers may lie outside their ranges."""
+        row, present = self.decode(self.box.mean(axis=1)[None])[0], dict[str, Any]()
+        for name in params.keys() - self.keys():
+            raise unknown("variable", name, self)
+        for d, (name, variable) in enumerate(self.items()):
+            if self.active(name, present) is None:
+                continue
+            if name not in params:
+                raise SwarmtuneError(f"variable {name!r} has no value in {dict(params)}.")
+            value = present[name] = params[name]
+            with located(f"variable {name!r}"):
+                if not isinstance(variable, Choice):
+                    row[d] = (whole_number if isinstance(variable, Int) else real_number)("its value", value)
+                elif variable.contains(value):
+                    row[d] = variable.encode(value)
+                else:
+                    raise SwarmtuneError(f"{value!r} is outside {summary(variable)}.")
+        return row
+
+    def holds(self, row: Floats) -> bool:
+        """Whether a decoded row lies within the ranges."""
+        return all(self[name].contains(value) for name, value in self.named(row).items())
+
+    def encode(self, row: Floats) -> Floats:
+        """The search coordinates of a decoded row, or of the nearest within the ranges."""
+        point = row.copy()
+        for d, variable in self._not_plain:
+            if not isinstance(variable, Choice):
+                point[d] = variable.encode(max(row[d], variable.low))
+        return self.inside(np.where(self.exists(row[None])[0], point, np.nan))
+
     def describe(self) -> dict[str, Any]:
         """The space as JSON data."""
         return {name: _describe(variable) for name, variable in self.items()}
@@ -204,6 +240,7 @@ def as_space(space: Mapping[str, Variable]) -> Space:
 
 def as_box(bounds: Any) -> Floats:
     """(low, high) pairs or a scipy.optimize.Bounds as a checked (D, 2) array."""
+    given = bounds
     try:
         if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
@@ -212,11 +249,28 @@ def as_box(bounds: Any) -> Floats:
         raise SwarmtuneError("bounds must be a list of (low, high) pairs of numbers, or a Space.") from None
     if box.size == 0:
         raise SwarmtuneError("there are no variables: bounds is empty.")
+    if box.ndim == 2 and len(box) == 2 and not hasattr(given, "lb"):
+        _refuse_lower_and_upper(given, box)
     if box.ndim != 2 or box.shape[1] != 2:
         raise SwarmtuneError(f"bounds must be one (low, high) pair per variable, got shape {box.shape}.")
     if not (np.abs(box).max() <= LARGEST_BOUND and (box[:, 0] <= box[:, 1]).all()):
         box_space(box)  # raises, naming the variable
     return box
+
+
+def _refuse_lower_and_upper(given: Any, rows: Floats) -> None:
+    """Two rows may be an array of lower bounds and one of upper bounds, which in two variables look like pairs."""
+    if not (rows[0] <= rows[1]).all() or (rows[0] == rows[1]).all():
+        return
+    advice = (
+        "For arrays of lower and upper bounds, write list(zip(lower, upper)) or scipy.optimize.Bounds(lower, upper)."
+    )
+    if rows.shape[1] != 2 or (rows[:, 0] >= rows[:, 1]).all() or (rows[:, 0] > rows[:, 1]).any():
+        raise SwarmtuneError(f"bounds must be one (low, high) pair per variable, with low below high. {advice}")
+    if isinstance(given, tuple) and all(isinstance(row, np.ndarray) for row in given):
+        logging.getLogger("swarmtune").warning(
+            "The bounds are read as the (low, high) pairs %s. %s", rows.tolist(), advice
+        )
 
 
 def box_space(box: Floats) -> Space:

@@ -6,7 +6,7 @@ import json
 import platform
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -74,7 +74,7 @@ class Store:
         folder: PathLike | None,
         layout: Layout,
         settings: Mapping[str, Any],
-        first_rows: Mapping[str, Sequence[Any]] | None = None,
+        fill: "Callable[[Store], None] | None" = None,
         **meta: Any,
     ) -> Self:
         """A new store (in memory without a folder), or the folder's own if it was made with these settings."""
@@ -85,8 +85,8 @@ class Store:
             with store.transaction():
                 if store._is_blank():
                     store._create(layout, {"settings": settings, "versions": _versions(), **meta})
-                    for table, row in (first_rows or {}).items():
-                        store.replace(table, [row])
+                    if fill is not None:
+                        fill(store)
             store._check(layout.kind, "give another path")
             refuse_changes(path, store.get("settings"), settings)
             on_failure.pop_all()
@@ -231,14 +231,16 @@ def _usable_folder(path: Path, layout: Layout) -> Path:
     return path
 
 
-def refuse_changes(place: PathLike | None, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+def refuse_changes(
+    place: PathLike | None,
+    stored: Mapping[str, Any],
+    wanted: Mapping[str, Any],
+    advice: str = "Repeat those settings to resume it, or give another path.",
+) -> None:
     changes = list(_differences(*json.loads(json.dumps([stored, wanted]))))
     if changes:
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
-        raise SwarmtuneError(
-            f"{place} was started with other settings: {'; '.join(changes[:3])}{more}. "
-            "Repeat those settings to resume it, or give another path."
-        )
+        raise SwarmtuneError(f"{place} was started with other settings: {'; '.join(changes[:3])}{more}. {advice}")
 
 
 def _differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:

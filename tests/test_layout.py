@@ -15,7 +15,7 @@ LAYERS = [
     "strategies",
     "algorithms models problems reading",
     "compiled space store distributions spreadsheet markup",
-    "variables files arrays errors version",
+    "variables rules files arrays errors version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

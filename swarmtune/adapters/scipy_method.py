@@ -5,50 +5,49 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds
 
-from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.default import UNNAMED
-from swarmtune.arrays import Floats
+from swarmtune.core.requirements import as_list
 from swarmtune.core.result import Result
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, whole_number
 from swarmtune.execution.minimize import minimize
 from swarmtune.problems.selection import EVALUATIONS_PER_VARIABLE
 from swarmtune.space import as_box
 
-# A swarm never lands exactly on an equality constraint's surface. This is the CEC competitions' tolerance.
-_EQUALITY_TOLERANCE = 1e-4
+_STOPPED, _INFEASIBLE, _NO_RESULT = 99, 4, 5  # the first is SciPy's own for StopIteration
 
 
-def _excesses(constraint: Any, x: Floats) -> Floats:
-    """By how much each value lies beyond its limits, which is below 0 within them."""
-    if isinstance(constraint, dict) and constraint.get("type") in ("eq", "ineq"):
-        values = constraint["fun"](x, *constraint.get("args", ()))
-        low, high = 0.0, 0.0 if constraint["type"] == "eq" else np.inf
-    elif isinstance(constraint, LinearConstraint | NonlinearConstraint):
-        values = constraint.A @ x if isinstance(constraint, LinearConstraint) else constraint.fun(x)
-        low, high = constraint.lb, constraint.ub
-    else:
-        raise SwarmtuneError(
-            f"a constraint is a LinearConstraint, a NonlinearConstraint or a dict, got {constraint!r:.80}."
-        )
-    values = np.asarray(values, dtype=float)
-    slack = _EQUALITY_TOLERANCE * np.equal(low, high)
-    return np.ravel(np.maximum(low - values, values - high) - slack)
+class _Callback:
+    def __init__(self, callback: Callable[..., Any]) -> None:
+        self._callback, self.has_stopped = callback, False
+        try:
+            self._wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+        except ValueError:  # a built-in without a signature
+            self._wants_result = False
 
-
-def _as_own_callback(callback: Callable[..., Any]) -> Callable[[Result], bool]:
-    wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-
-    def notify(result: Result) -> bool:
+    def __call__(self, result: Result) -> bool:
         try:
             if result.x is not None:
-                callback(intermediate_result=result) if wants_result else callback(result.x)
+                self._callback(intermediate_result=result) if self._wants_result else self._callback(result.x)
         except StopIteration:
-            return True
-        return False
+            self.has_stopped = True
+        return self.has_stopped
 
-    return notify
+
+def _budget(options: dict[str, Any], dim: int) -> int:
+    """The least of the limits given. An iteration is one evaluation per particle, after the first positions."""
+    limits = [options.pop(name, None) for name in ("budget", "maxfev", "maxfun")]
+    if (iterations := options.pop("maxiter", None)) is not None:
+        declared = find_algorithm(options.get("algo", UNNAMED)).params
+        own = {name: value for name, value in options.items() if name in declared.declared()}
+        particles = declared.resolve(own, dim=dim, budget=EVALUATIONS_PER_VARIABLE * dim).particle_count(dim)
+        limits.append((whole_number("maxiter", iterations, 0) + 1) * particles)
+    return min(
+        (whole_number("budget", limit, 1) for limit in limits if limit is not None),
+        default=EVALUATIONS_PER_VARIABLE * dim,
+    )
 
 
 def scipy_method(
@@ -63,9 +62,11 @@ def scipy_method(
 ) -> Result:
     """`scipy.optimize.minimize(f, x0, method=swarmtune.scipy_method, bounds=..., options={"budget": 5000})`.
 
-    Finite bounds are required, and `x0` is evaluated first. The options are those of `swarmtune.minimize`;
-    `maxfev` is another name for `budget`, which is 5,000 per variable unless given. Derivatives, `tol` and `disp`
-    are ignored. An equality constraint counts as met within 1e-4.
+    Finite bounds are required, and `x0` is evaluated first. The options are those of `swarmtune.minimize`. The
+    budget is 5,000 per variable unless `budget`, `maxfev` or `maxiter` limits it. Derivatives, `tol` and `disp` are
+    ignored. No point is evaluated that breaks an equality, or a constraint with `keep_feasible`.
+
+    `status` is 0 after a normal end, 4 if no point was feasible, 5 if none succeeded and 99 after StopIteration.
     """
     for unused in ("jac", "hess", "hessp", "tol", "disp"):
         options.pop(unused, None)
@@ -77,20 +78,15 @@ def scipy_method(
         box = np.repeat(box, len(start), axis=0)
     if len(box) != len(start):
         raise SwarmtuneError(f"x0 has {len(start)} values, but there are bounds for {len(box)}.")
-    listed = constraints if isinstance(constraints, list | tuple) else [constraints] * (constraints is not None)
-    options.setdefault("budget", options.pop("maxfev", EVALUATIONS_PER_VARIABLE * len(box)))
-    is_auto = find_algorithm(options.get("algo", UNNAMED)).name == AUTO
-
-    def broken(x: Floats) -> Any:
-        excesses = [_excesses(constraint, x) for constraint in listed]
-        # auto models each number by itself. A swarm only needs their sum.
-        return np.concatenate(excesses) if is_auto else [np.maximum(excess, 0.0).sum() for excess in excesses]
-
-    return minimize(
-        lambda x: fun(x, *args),
-        box,
-        guesses=[np.clip(start, *box.T)],
-        constraints=broken if listed else None,
-        callback=None if callback is None else _as_own_callback(callback),
-        **options,
-    )
+    if any(map(callable, as_list(constraints))):  # SciPy's solvers and `minimize` would read its sign differently
+        raise SwarmtuneError(
+            "a constraint is a LinearConstraint, a NonlinearConstraint or a dict, not a bare function."
+        )
+    notify, budget = None if callback is None else _Callback(callback), _budget(options, len(box))
+    given = {"budget": budget, "guesses": [np.clip(start, *box.T)], "constraints": constraints, "callback": notify}
+    result = minimize(lambda x: fun(x, *args), box, **given, **options)
+    if notify is not None and notify.has_stopped:
+        return Result(result, status=_STOPPED, success=False, message="`callback` raised `StopIteration`.")
+    if result.x is None:  # SciPy's global methods need a point in any case
+        return Result(result, status=_NO_RESULT, x=np.clip(start, *box.T))
+    return Result(result, status=0 if result.feasible else _INFEASIBLE)

@@ -3,7 +3,7 @@
 import math
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -50,34 +50,79 @@ def ask(
 def tell(
     folder: Folder,
     file: Annotated[
-        Path | None, typer.Argument(help="CSV, TSV or JSON Lines with id and value; - for standard input.")
+        Path | None, typer.Argument(help="CSV, TSV, JSON Lines or .xlsx with id and value; - for standard input.")
     ] = None,
     id_: Annotated[
-        int | None, typer.Option("--id", min=0, max=2**53, help="With --value, tell one result without a file.")
+        int | None, typer.Option("--id", min=-(2**53), max=2**53, help="With --value, tell one result without a file.")
     ] = None,
     value: Annotated[str | None, typer.Option(help="A number, nan or failed.")] = None,
+    violation: Annotated[list[str] | None, typer.Option(help="With --id: a number that must not exceed 0.")] = None,
+    output: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=NUMBER", help="With --id: a further output.")
+    ] = None,
     give_up: Annotated[
         list[int] | None, typer.Option(min=0, max=2**53, help="Count the point with this id as failed.")
     ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Correct results; the old ones stay on record.")] = False,
+    as_run: Annotated[bool, typer.Option("--as-run", help="The file's variables are what was really run.")] = False,
+    add: Annotated[
+        bool, typer.Option("--add", help="The file has points that were never asked for, without ids.")
+    ] = False,
+    value_column: shared.ValueColumn = None,
+    decimal: shared.Decimal = None,
     as_json: shared.Json = False,
 ) -> None:
     """Take results: all of them or, after an error, none. Telling the same result again is harmless."""
-    from swarmtune.reading.numbers import NumberStyle
-    from swarmtune.reading.results import Told, read_results, read_value
+    from swarmtune.core.optimizer import settings_of
+    from swarmtune.reading.results import Told, read_points, read_results
     from swarmtune.simulators.folder import OptimizerFolder
+    from swarmtune.simulators.notices import how_to_read, new_notices
     from swarmtune.simulators.optimization import status_of, status_text
 
     if (id_ is None) != (value is None) or (file is None and id_ is None and not give_up):
         raise SwarmtuneError("give a file with the columns id and value, or both --id and --value, or --give-up ID.")
+    if id_ is None and (violation or output):
+        raise SwarmtuneError("--violation and --output go with --id; in a file they are columns.")
+    if (add or as_run) and (file is None or (add and (as_run or replace or give_up or id_ is not None))):
+        raise SwarmtuneError("--add and --as-run need a file with the variables' columns, and --add goes alone.")
     with OptimizerFolder.open(folder) as optimizer:
-        results = [] if file is None else read_results(file)
-        if id_ is not None and value is not None:
-            results.append(Told(id_, read_value(value, NumberStyle([value], None))))
-        results += [Told(given_up, math.nan) for given_up in give_up or ()]
-        new = optimizer.tell(results)
-        status = status_of(optimizer.peek())
+        settings, mark = settings_of(optimizer.peek()), shared.decimal_mark(decimal)
+        how = how_to_read(optimizer.store, settings, value_column, mark)
+        if add and file is not None:
+            unevaluated, results = read_points(file, settings.variables, how)
+            if unevaluated:
+                raise SwarmtuneError(f"--add takes results, but {len(unevaluated)} of the points have no value.")
+            new = optimizer.add(results)
+        else:
+            results = [] if file is None else read_results(file, settings.variables, how)
+            if id_ is not None and value is not None:
+                results.append(
+                    _typed(id_, value, violation, shared.named_texts("--output", output), mark, settings.variables)
+                )
+            results += [Told(given_up, math.nan) for given_up in give_up or ()]
+            new = optimizer.tell(results, replace=replace, as_run=as_run)
+        for notice in new_notices(optimizer.store, how, results if new else ()):
+            note(notice)
+        status = status_of(optimizer.peek(), optimizer.store)
     counts = {"new": new, "repeated": len(results) - new}
-    show(as_json, status | counts, f"Took {new} new results ({counts['repeated']} were known).\n{status_text(status)}")
+    kind = "new or corrected" if replace else "new"
+    show(
+        as_json, status | counts, f"Took {new} {kind} results ({counts['repeated']} were known).\n{status_text(status)}"
+    )
+
+
+def _typed(
+    id_: int, value: str, violations: list[str] | None, outputs: dict[str, str], mark: str | None, space: Any
+) -> Any:
+    from swarmtune.core.evaluations import RESERVED
+    from swarmtune.reading.numbers import NumberStyle
+    from swarmtune.reading.results import Told, read_value
+
+    for name in outputs.keys() & {*space, *RESERVED}:
+        raise SwarmtuneError(f"an output cannot be named {name!r}: the history has that column.")
+    numbers = NumberStyle([value, *(violations or ()), *outputs.values()], None, mark)
+    broken = [numbers.read(text) for text in violations] if violations else None
+    return Told(id_, read_value(value, numbers), broken, {name: numbers.read(text) for name, text in outputs.items()})
 
 
 def status(
@@ -85,17 +130,21 @@ def status(
     export: Annotated[
         Path | None, typer.Option(help="Write the history to this new CSV file; - for standard output.")
     ] = None,
+    report: Annotated[bool, typer.Option("--report", help="Write report.html in the folder.")] = False,
     as_json: shared.Json = False,
 ) -> None:
     """Show where a folder's work stands, with its pending points."""
     from swarmtune import api
     from swarmtune.files import write_atomically
-    from swarmtune.simulators.folder import LAYOUT, OptimizerFolder
+    from swarmtune.simulators.evaluations import LAYOUT
+    from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.optimization import status_of, status_text
     from swarmtune.store import Store
 
     with Store.open(folder) as store:
-        state = status_of(OptimizerFolder(store).peek()) if store.get("kind") == LAYOUT.kind else None
+        state = status_of(OptimizerFolder(store).peek(), store) if store.get("kind") == LAYOUT.kind else None
+    if report:
+        note(f"The report is {api.report(folder)}")
     if str(export) == "-":
         history = api.load(folder).to_csv()
         show(as_json, {"csv": history}, history.removesuffix("\n"))

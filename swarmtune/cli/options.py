@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, one_of
 
 AnyFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by tune, compare, optimize or init.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on stdout.")]
@@ -55,6 +55,32 @@ Out = Annotated[
 Progress = Annotated[
     bool | None, typer.Option("--progress/--no-progress", help="Show a bar.  [default: on a terminal]")
 ]
+
+
+ValueColumn = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The file's column of values.  [default: value, or the only further one]"),
+]
+Decimal = Annotated[
+    str | None,
+    typer.Option(metavar="MARK", help="The file's decimal mark, point or comma, if its numbers leave it open."),
+]
+
+
+def decimal_mark(given: str | None) -> str | None:
+    marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
+    return None if given is None else marks[one_of("decimal mark", given.lower(), marks)]
+
+
+def named_texts(flag: str, entries: list[str] | None) -> dict[str, str]:
+    """From NAME=TEXT. Unlike a parameter's, the name keeps its case."""
+    named: dict[str, str] = {}
+    for entry in entries or ():
+        name, equals, text = entry.partition("=")
+        if not (equals and text and re.fullmatch(r"[\w.-]+", name)) or name in named:
+            raise SwarmtuneError(f"{flag} takes NAME=..., each name once; got {entry!r}.")
+        named[name] = text
+    return named
 
 
 def chosen_algorithm(algo: str | None) -> str:

@@ -23,6 +23,12 @@ def show(as_json: bool, data: dict[str, Any], text: str) -> None:
     print(json.dumps(_plain(data), default=str) if as_json else text)
 
 
+def listed(report: dict[str, Any]) -> str:
+    """A line for each entry that has a value."""
+    lines = (f"{name + ':':11}{value}" for name, value in report.items() if value is not None)
+    return "\n".join(line.replace("\n", "\n" + " " * 11) for line in lines)
+
+
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 

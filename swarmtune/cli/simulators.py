@@ -7,9 +7,9 @@ import typer
 
 from swarmtune.cli import options as shared
 from swarmtune.cli import program
-from swarmtune.cli.output import note, show
+from swarmtune.cli.output import listed, note, show
 
-SpaceFile = Annotated[Path, typer.Option("--space", help="A TOML file with one table per variable.")]
+SpaceFile = Annotated[Path, typer.Option("--space", help="A TOML, JSON or YAML file with one table per variable.")]
 Budget = Annotated[int, typer.Option(help="The number of evaluations.")]
 Direction = Annotated[str, typer.Option(help="minimize or maximize.")]
 Asynchronous = Annotated[
@@ -25,16 +25,37 @@ Start = Annotated[
 Target = Annotated[float | None, typer.Option(help="Stop at this value.")]
 Stall = Annotated[int | None, typer.Option(help="Stop after this many evaluations without improvement.")]
 
+Constraints = Annotated[
+    list[str] | None,
+    typer.Option("--constraint", help="A condition on outputs, such as 'mass <= 3' or 'gain == 10 +- 0.1'. Repeat it."),
+]
+Extend = Annotated[bool, typer.Option("--extend", help="Go on with another --budget or other bounds.")]
+
+
+def _starts(
+    path: Path, space: Any, constraints: list[str], value_column: str | None, decimal: str | None
+) -> dict[str, Any]:
+    from swarmtune.reading.results import Reading, read_points
+    from swarmtune.rules import Rule
+
+    needed = {name for text in constraints for name in Rule(text).names} - {*space, "value"}
+    how = Reading(value_column, shared.decimal_mark(decimal), needed)
+    guesses, results = read_points(path, space, how)
+    for notice in how.notices.values():
+        note(notice)
+    rows = [(told.params, told.value, max(0.0, *told.violations or [0.0]), told.outputs) for told in results]
+    return {"guesses": guesses or None, "evaluated": [list(column) for column in zip(*rows, strict=True)] or None}
+
 
 def _optimizer_options(
-    algo: str | None, space_file: Path, start: Path | None, param: list[str] | None, **options: Any
+    algo: str | None, space_file: Path, start: tuple[Any, Any, Any], param: list[str] | None, **options: Any
 ) -> dict[str, Any]:
+    """`start` is the file, its column of values and its decimal mark."""
     from swarmtune.algorithms import AUTO, find_algorithm
-    from swarmtune.reading.results import read_starting_points
     from swarmtune.reading.space_file import read_space_file
 
     space, defaults = read_space_file(space_file)
-    starts = {} if start is None else read_starting_points(start, space)
+    starts = {} if start[0] is None else _starts(start[0], space, options["constraints"] or [], *start[1:])
     if defaults is not None:
         starts["guesses"] = [defaults, *(starts.get("guesses") or ())]
     params = shared.fixed_params(param)
@@ -44,7 +65,7 @@ def _optimizer_options(
     # A folder is named after these options, so a command without the newer flags must give what it always gave.
     if options["asynchronous"] is None:
         options["asynchronous"] = algorithm.name == AUTO
-    for name, unset in (("unique", None), ("noisy", False)):
+    for name, unset in (("unique", None), ("noisy", False), ("constraints", None)):
         if options[name] is unset:
             del options[name]
     return {"algo": algo, "space": space, **options, **starts, **params}
@@ -68,6 +89,10 @@ def init(
         int | None,
         typer.Option(help="The most points under way at once.  [default: a whole swarm; for auto 1, or the -n of ask]"),
     ] = None,
+    constraints: Constraints = None,
+    value_column: shared.ValueColumn = None,
+    decimal: shared.Decimal = None,
+    extend: Extend = False,
     as_json: shared.Json = False,
 ) -> None:
     """Start an optimization in a folder, to be driven with ask and tell."""
@@ -77,7 +102,7 @@ def init(
     options = _optimizer_options(
         algo,
         space,
-        start,
+        (start, value_column, decimal),
         param,
         budget=budget,
         seed=seed,
@@ -87,10 +112,13 @@ def init(
         stall=stall,
         unique=unique,
         noisy=noisy,
+        constraints=constraints or None,
     )
-    with OptimizerFolder.start(folder, command=shared.command_line(), parallel=parallel, **options) as optimizer:
+    with OptimizerFolder.start(
+        folder, command=shared.command_line(), extend=extend, parallel=parallel, **options
+    ) as optimizer:
         shared.advise(options["algo"], budget, len(options["space"]))
-        status = status_of(optimizer.peek())
+        status = status_of(optimizer.peek(), optimizer.store)
     show(
         as_json,
         status | {"out": folder},
@@ -112,7 +140,7 @@ def optimize(
     stall: Stall = None,
     unique: shared.Unique = None,
     noisy: shared.Noisy = False,
-    max_seconds: Annotated[float | None, typer.Option(help="Start no evaluation after this much wall time.")] = None,
+    max_seconds: Annotated[float | None, typer.Option(help="Start no evaluation after this much of this call.")] = None,
     templates: program.Templates = None,
     stdin: program.Stdin = False,
     own_folder: program.OwnFolder = False,
@@ -120,8 +148,18 @@ def optimize(
     key: program.Key = None,
     result_file: program.ResultFile = None,
     violation: Annotated[
-        str | None, typer.Option(help="The constraint violation's pattern, or with --key its key.")
+        list[str] | None, typer.Option(help="The pattern, or with --key the key, of a number that must not exceed 0.")
     ] = None,
+    output: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=PATTERN", help="A further number to keep; with --key, all are.")
+    ] = None,
+    constraints: Constraints = None,
+    value_column: shared.ValueColumn = None,
+    decimal: shared.Decimal = None,
+    extend: Extend = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Try one evaluation, and show what was called and read.")
+    ] = False,
     timeout: program.Timeout = None,
     retries: program.Retries = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep the folders of successful evaluations too.")] = False,
@@ -135,15 +173,31 @@ def optimize(
     as_json: shared.Json = False,
 ) -> None:
     """Optimize an outside program: swarmtune optimize --space space.toml --budget 300 -- ./sim --r {R}"""
+    from swarmtune import api
     from swarmtune.execution.command import build_command
     from swarmtune.execution.output import ResultRule
+    from swarmtune.simulators import optimize as running
     from swarmtune.simulators.folder import OptimizerFolder
-    from swarmtune.simulators.optimization import Optimization
-    from swarmtune.simulators.optimize import WORKSPACE, optimize
+    from swarmtune.simulators.optimization import Optimization, status_of, status_text
 
-    rules = {"target": target, "stall": stall, "max_seconds": max_seconds, "unique": unique, "noisy": noisy}
+    rules: dict[str, Any] = {
+        "target": target,
+        "stall": stall,
+        "max_seconds": max_seconds,
+        "unique": unique,
+        "noisy": noisy,
+    }
+    rules["constraints"] = constraints or None
     options = _optimizer_options(
-        algo, space, start, param, budget=budget, seed=seed, direction=direction, asynchronous=asynchronous, **rules
+        algo,
+        space,
+        (start, value_column, decimal),
+        param,
+        budget=budget,
+        seed=seed,
+        direction=direction,
+        asynchronous=asynchronous,
+        **rules,
     )
     command = build_command(
         argv or (),
@@ -152,21 +206,44 @@ def optimize(
         templates=templates or (),
         stdin=stdin,
         own_folder=own_folder,
-        rule=ResultRule(regex, key, result_file, violation),
+        rule=ResultRule(regex, key, result_file, violation or (), shared.named_texts("--output", output)),
         timeout=timeout,
         retries=retries or 0,
         keep=keep,
     )
-    folder = out or shared.default_folder("optimize", {**options, **command.describe()})
+    if check:
+        report = running.check(_fresh(options), command)
+        show(as_json, report, listed(report))
+        return
+    folder = out or _default_folder(options, command.describe(), extend)
     with (
         shared.chosen_workers(workers, scheduler) as chosen,
-        OptimizerFolder.start(folder, command=shared.command_line(), **options) as optimizer,
+        OptimizerFolder.start(folder, command=shared.command_line(), extend=extend, **options) as optimizer,
     ):
         shared.advise(options["algo"], budget, len(options["space"]))
-        optimize(optimizer, command, chosen, progress, keep_going)
-        optimization = Optimization(optimizer.store)
-    note(
-        f"The results are in {folder}"
-        + (f", the failures' logs in {folder / WORKSPACE}" if optimization.failures else "")
-    )
-    show(as_json, optimization.to_dict() | {"out": folder}, str(optimization))
+        running.optimize(optimizer, command, chosen, progress, keep_going)
+        optimization, status = Optimization(optimizer.store), status_of(optimizer.peek(), optimizer.store)
+    api.report(optimization)
+    logs = f" The failures' logs are in {folder / running.WORKSPACE}." if optimization.failures else ""
+    note(f"The results are in {folder}; open report.html there.{logs}")
+    show(as_json, status | {"out": folder}, status_text(status))
+
+
+def _fresh(options: dict[str, Any]) -> Any:
+    from swarmtune.core.optimizer import Optimizer
+
+    own = {name: value for name, value in options.items() if name not in ("space", "evaluated", "max_seconds")}
+    return Optimizer(bounds=options["space"], **own)
+
+
+def _default_folder(options: dict[str, Any], program: dict[str, Any], extend: bool) -> Path:
+    from swarmtune.simulators.finding import folder_to_extend
+
+    # Only what has always been part of the name is, and a space's rules.
+    named = options | program | {"requires": rules} if (rules := options["space"].rules) else options | program
+    named |= {"evaluated": named["evaluated"][:3]} if named.get("evaluated") else {}
+    folder = shared.default_folder("optimize", named)
+    if extend:
+        return folder_to_extend(folder.parent.glob("optimize-*"), _fresh(options), program)
+    # A time limit belongs to one call, but a folder of format 1 has it in its name.
+    return folder if folder.exists() else shared.default_folder("optimize", named | {"max_seconds": None})

@@ -7,7 +7,7 @@ import typer
 
 from swarmtune.cli import options as shared
 from swarmtune.cli import program
-from swarmtune.cli.output import note, prints_to_stderr, show
+from swarmtune.cli.output import listed, note, prints_to_stderr, show
 from swarmtune.errors import SwarmtuneError
 
 
@@ -21,9 +21,7 @@ def tune(
     argv: program.Argv = None,
     algo: Annotated[str | None, typer.Option(help="The algorithm to tune, or several separated by commas.")] = None,
     scenario: Annotated[Path | None, typer.Option(help="Tune what this irace scenario file describes.")] = None,
-    space: Annotated[
-        Path | None, typer.Option(help="Tune the program after --, over this TOML file's variables.")
-    ] = None,
+    space: Annotated[Path | None, typer.Option(help="Tune the program after --, over this file's variables.")] = None,
     runs: Annotated[
         int | None, typer.Option(help="The cap on runs.  [default: 2000; for a grid, what it needs]")
     ] = None,
@@ -134,12 +132,7 @@ def tune(
 
         with prints_to_stderr():
             report = check_run(target)
-        lines = [
-            f"{name + ':':10}{value}".replace("\n", "\n" + " " * 10)
-            for name, value in report.items()
-            if value is not None
-        ]
-        show(as_json, report, "\n".join(lines))
+        show(as_json, report, listed(report))
         return
 
     options: dict[str, Any] = {
@@ -167,7 +160,8 @@ def tune(
         study = api.tune(
             target,
             **options,
-            **({"timeout": timeout, "retries": retries} if algo else {}),
+            timeout=timeout if algo else None,
+            retries=retries if algo else None,
             workers=chosen,
             out=folder,
             extend=extend,

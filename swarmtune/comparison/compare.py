@@ -135,6 +135,8 @@ def run_comparison(
             for algorithm in range(len(configurations))
             if (algorithm, position, repeat) not in done
         ]
+        if not jobs:
+            logging.getLogger("swarmtune").warning("Nothing was run: this is the finished comparison in %s.", out)
         with progress_bar(len(jobs) + len(done), "runs", progress, len(done)) as bar:
             _run_all(jobs, JobRunner(pool), store, bar, settings["order"])
         comparison = Comparison(store)

@@ -7,8 +7,9 @@ import numpy as np
 
 from swarmtune.arrays import Floats, Ints
 from swarmtune.core.interrupts import uninterrupted
+from swarmtune.strategies.allowed import Projected
 from swarmtune.strategies.confirming import Confirmed, Confirming
-from swarmtune.strategies.protocol import EARLIER, Outcome, Saved, Start, State, Strategy
+from swarmtune.strategies.protocol import EARLIER, UNASKED, Outcome, Saved, Start, State, Strategy
 from swarmtune.strategies.tally import Goal, Record, copied, empty_record, has_stopped, record, start_from
 
 
@@ -64,7 +65,7 @@ class Books(Saved):
         return Outcome(self._goal.sign * entry["value"], tuple(entry["constraints"]))
 
     def _count(self, kept: Record, entry: dict[str, Any], spent: dict[str, int], found_by: str | None) -> str | None:
-        record(kept, np.array(entry["point"]), entry["value"], self._outcome(entry).violation)
+        record(kept, np.array(entry.get("run", entry["point"])), entry["value"], self._outcome(entry).violation)
         spent[entry["part"]] = spent.get(entry["part"], 0) + 1
         return entry["part"] if kept.tally[0]["improved_at"] == kept.tally[0]["recorded"] else found_by
 
@@ -107,6 +108,22 @@ class Books(Saved):
             self._out[str(id_)] |= {"value": value, "constraints": row}
         if self._goal.target is not None or self._goal.stall is not None:
             self._check_stops(self.standing()[0])
+
+    def move(self, id_: int, point: Floats) -> None:
+        """A pending point was run a little off. The record gets that point, and the search keeps its own."""
+        self._out[str(id_)]["run"] = point.tolist()
+
+    def add(self, point: Floats, outcome: Outcome) -> None:
+        """A result that was not asked for."""
+        start_from(self.record, point, self._goal.sign * outcome.value, outcome.violation)
+        self.strategy.absorb(UNASKED, point, outcome)
+        self._check_stops(self.record)
+
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        search: Any = self.strategy
+        while hasattr(search, "inner") and not isinstance(search, Projected):  # whose search knows other points
+            search = search.inner
+        return list(search.remembered()) if hasattr(search, "remembered") else []
 
     def standing(self) -> tuple[Record, dict[str, Any]]:
         """A copy of the record that counts the results held too, and the result's account of the budget."""

@@ -9,25 +9,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from swarmtune.algorithms import AUTO, find_algorithm
-from swarmtune.arrays import Floats, Ints
-from swarmtune.core import checkpoint
-from swarmtune.core.assembly import open_books
+from swarmtune.core import checkpoint, telling
 from swarmtune.core.batch import Batch
 from swarmtune.core.books import Books
+from swarmtune.core.campaign import Campaign
+from swarmtune.core.requirements import FUNCTION, as_list
 from swarmtune.core.settings import Settings, checked_settings
-from swarmtune.core.told import as_constraints, as_ids, as_values, refuse_unless_pending
-from swarmtune.core.warm_start import checked_start
-from swarmtune.errors import SwarmtuneError, whole_number
+from swarmtune.core.told import as_ids
+from swarmtune.core.warm_start import checked_start, earlier_results, note_those_left_out
+from swarmtune.errors import SwarmtuneError, switch, whole_number
 from swarmtune.files import PathLike, write_atomically
-from swarmtune.space import described_space
+from swarmtune.space import Space, described_space
 from swarmtune.strategies.swarm.compiled import CompiledSwarm
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from swarmtune.core.result import Result
 
 _MOST_PARALLEL = 100_000
 # Without `parallel`, this is as far as `ask(n)` can raise the number of auto's points that are under way.
 _MOST_ON_REQUEST = 32
+_MOST_KEPT, _MOST_KEPT_NUMBERS = 10_000, 1_000_000  # by default
 
 
 class Optimizer:
@@ -53,7 +56,11 @@ class Optimizer:
     guesses: points to start from. evaluated: (points, values) or (points, values, violations) from earlier work.
     start_bounds: a part of the box to start in.
     target, stall, max_seconds: stop at this value, after this many evaluations without improvement, or after
-        this much wall time.
+        this much wall time since the optimizer was made or loaded.
+    requires: cheap conditions that every point handed out meets: functions that give True or False, texts such as
+        "a < b" or "a + b == 1", or SciPy's constraints.
+    constraints: texts on the outputs that are told, such as "mass <= 3" or "gain == 10 +- 0.1".
+    keep_evaluations: keep every result, for `evaluations` and for corrections. By default, up to a budget of 10,000.
     Every other keyword is one of the algorithm's parameters.
     """
 
@@ -75,17 +82,40 @@ class Optimizer:
         target: float | None = None,
         stall: int | None = None,
         max_seconds: float | None = None,
+        requires: Any = None,
+        constraints: Any = None,
+        keep_evaluations: bool | None = None,
         **params: Any,
     ) -> None:
-        settings = self._settings = checked_settings(
-            algo, bounds, budget, seed, direction, asynchronous, unique, noisy, target, stall, max_seconds, params
+        stops, rules = (target, stall, max_seconds), (requires, constraints)
+        settings = checked_settings(
+            algo, bounds, budget, seed, direction, asynchronous, unique, noisy, *stops, *rules, params
         )
-        self.space, self.budget = settings.space, settings.goal.budget
+        is_small = settings.goal.budget <= min(_MOST_KEPT, _MOST_KEPT_NUMBERS // len(settings.box))
+        earlier = [] if evaluated is None else earlier_results(settings, evaluated)
+        note_those_left_out(settings, earlier)
+        start, keeps = (
+            checked_start(settings, guesses, start_bounds),
+            switch("keep_evaluations", keep_evaluations, is_small),
+        )
+        self._campaign = Campaign(settings, start, earlier, keeps)
         self.seed, self.direction = settings.seed, direction
-        self._books = open_books(settings, checked_start(settings, guesses, evaluated, start_bounds))
-        self._swarm = self._books if isinstance(self._books, CompiledSwarm) else None
         self._started = time.monotonic()
         self.parallel = parallel
+
+    @property
+    def _settings(self) -> Settings:
+        return self._campaign.settings
+
+    @property
+    def space(self) -> Space | None:
+        """The space, or None for plain bounds."""
+        return self._settings.space
+
+    @property
+    def budget(self) -> int:
+        """The number of evaluations in all."""
+        return self._settings.goal.budget
 
     @property
     def algorithm(self) -> str:
@@ -115,49 +145,72 @@ class Optimizer:
     @property
     def done(self) -> bool:
         """Whether the budget is spent or a stop has been reached. Points still out can be told even then."""
-        return self._books.has_ended or (self._settings.max_seconds is not None and self._is_late())
+        return self._campaign.has_ended or (self._campaign.settings.max_seconds is not None and self._is_late())
 
     def _is_late(self) -> bool:
         return time.monotonic() - self._started >= (self._settings.max_seconds or math.inf)
 
     def ask(self, n: int | None = None) -> Batch:
         """Every point that can be evaluated now, or at most `n`. Empty when results are needed first, or when done."""
-        count = None if n is None else whole_number("n", n, 0)
+        count, settings = None if n is None else whole_number("n", n, 0), self._campaign.settings
         if self._is_limited:
             count = self._room_for(count)
-        if self._settings.max_seconds is not None and self._is_late():
+        if settings.max_seconds is not None and self._is_late():
             count = 0
-        return self._batch(*self._books.hand_out(count))
+        return Batch(*self._campaign.hand_out(count), settings.space)
 
     def _room_for(self, count: int | None) -> int:
-        limit = self._parallel or min(count or 1, _MOST_ON_REQUEST)
-        if isinstance(self._books, Books) and self.algorithm == AUTO and not self._settings.asynchronous:
-            self._books.round_size = limit
-        room = max(0, limit - self._books.waiting)
+        limit, books = self._parallel or min(count or 1, _MOST_ON_REQUEST), self._campaign.books
+        if isinstance(books, Books) and self.algorithm == AUTO and not self._settings.asynchronous:
+            books.round_size = limit
+        room = max(0, limit - self._campaign.waiting)
         return room if count is None else min(count, room)
 
     @property
     def pending(self) -> Batch:
         """The points that were asked and not yet told, for handing out again."""
-        return self._batch(*self._books.pending())
+        return Batch(*self._campaign.pending(), self.space)
 
-    def _batch(self, ids: Ints, points: Floats) -> Batch:
-        return Batch(ids, points if self.space is None else self.space.decode(points), self.space)
-
-    def tell(self, ids: Any, values: Any, violations: Any = None) -> None:
+    def tell(
+        self,
+        ids: Any,
+        values: Any,
+        violations: Any = None,
+        *,
+        outputs: Any = None,
+        as_run: Any = None,
+        replace: bool = False,
+    ) -> None:
         """Give the values of any pending points, in any order. On an error nothing is taken.
 
-        NaN, None or an infinite value marks a failure. `violations` has one number per point, or a row of them,
-        where anything above 0 is a broken constraint: a feasible point beats every infeasible one. auto models
+        NaN, None, a masked or an infinite value marks a failure. `violations` has one number per point, or a row of
+        them, where anything above 0 is a broken constraint: a feasible point beats every infeasible one. auto models
         each constraint, so give it the numbers below 0 too.
+
+        outputs: further numbers to keep, as a dict per point or a dict of columns.
+        as_run: the points that were really evaluated, if they differ from those asked for.
+        replace: correct results that have been told. The old values stay on record.
         """
-        if violations is None and self._swarm is not None and self._swarm.take_whole_round(ids, values):
-            return
-        ids = as_ids(ids)
-        refuse_unless_pending(ids, self._books.pending()[0], self._books.next_id)
-        values, constraints = as_values(values, len(ids)), as_constraints(violations, len(ids))
-        if len(ids):
-            self._books.take(ids, values, constraints)
+        is_plain = violations is None and outputs is None and as_run is None and not replace
+        if not (is_plain and self._campaign.take_whole_round(ids, values)):
+            telling.tell(self._campaign, ids, values, violations, outputs, as_run, switch("replace", replace, False))
+
+    def add(self, points: Any, values: Any, violations: Any = None, *, outputs: Any = None) -> None:
+        """Give the results of points that were never asked for, at any time. They cost none of the budget."""
+        telling.add(self._campaign, points, values, violations, outputs)
+
+    def extend(self, budget: int | None = None, bounds: Any = None) -> None:
+        """Go on with a new total budget, or with wider or narrower bounds. Pending points stay pending.
+
+        Results outside the new bounds stay in `evaluations`, and out of the search and the result.
+        """
+        telling.extend(self._campaign, budget, bounds)
+        self._started = time.monotonic()
+
+    @property
+    def evaluations(self) -> "pd.DataFrame":
+        """A row per result: id (below 0 if never asked for), status, value, violation, variables and outputs."""
+        return telling.log_of(self._campaign).to_frame(self._settings.variables)
 
     def give_up(self, ids: Any) -> None:
         """Count pending points as failed, so that the search need not wait for them."""
@@ -169,7 +222,7 @@ class Optimizer:
         """The best of everything told so far."""
         from swarmtune.core.result import result_of
 
-        return result_of(self._settings, self._books, self.done)
+        return result_of(self._campaign, self.done)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint atomically; `swarmtune.load` goes on from it, pending points included."""
@@ -177,35 +230,48 @@ class Optimizer:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # So that copy.deepcopy and process pools keep the state's shared arrays shared.
-        return from_bytes, (to_bytes(self), "the copied optimizer")
+        requires = self._settings.requires
+        return from_bytes, (to_bytes(self), "the copied optimizer", requires and requires.given)
 
     def __repr__(self) -> str:
         return f"<{self.algorithm} optimizer, {self.dim} variables, {self.result.message}>"
 
 
+def campaign_of(opt: Optimizer) -> Campaign:
+    return opt._campaign
+
+
 def settings_of(opt: Optimizer) -> Settings:
-    return opt._settings
+    return opt._campaign.settings
 
 
 def books_of(opt: Optimizer) -> Books | CompiledSwarm:
     """A plain swarm's are a CompiledSwarm, which can evaluate a compiled objective by itself."""
-    return opt._books
+    return opt._campaign.books
+
+
+def limit_time(opt: Optimizer, seconds: float | None, started: float) -> None:
+    """From `started`, by time.monotonic."""
+    opt._settings.max_seconds, opt._started = seconds, started
 
 
 def to_bytes(opt: Optimizer) -> bytes:
-    settings = opt._settings.describe() | {"parallel": opt.parallel}
-    return checkpoint.pack({"settings": settings, "seconds": time.monotonic() - opt._started, **opt._books.state()})
+    return checkpoint.pack({"settings": opt._settings.describe() | {"parallel": opt.parallel}, **opt._campaign.state()})
 
 
-def from_bytes(content: bytes, source: str) -> Optimizer:
+def from_bytes(content: bytes, source: str, requires: Any = None) -> Optimizer:
     state = checkpoint.unpack(content, source)
     try:
         settings = dict(state["settings"])
         if isinstance(settings["bounds"], dict):
             settings["bounds"] = described_space(settings["bounds"])
+        if "requires" in settings:
+            functions = (entry for entry in as_list(requires) if not isinstance(entry, str))
+            settings["requires"] = [
+                next(functions, text) if text == FUNCTION else text for text in settings["requires"]
+            ]
         loaded = Optimizer(**settings)
-        loaded._started -= state["seconds"]
-        loaded._books.restore(state)
+        loaded._campaign.restore(state)
     except SwarmtuneError as error:
         raise SwarmtuneError(f"{source} cannot be opened by this swarmtune: {error}") from error
     except (KeyError, TypeError, ValueError) as error:
@@ -228,9 +294,9 @@ def named_class(algo: str, class_name: str) -> type[Optimizer]:
     return type(class_name, (Optimizer,), {"__init__": initialise, "__doc__": doc, "__module__": "swarmtune"})
 
 
-def load_checkpoint(path: PathLike) -> Optimizer:
+def load_checkpoint(path: PathLike, requires: Any = None) -> Optimizer:
     try:
         content = Path(path).read_bytes()
     except OSError as error:
         raise SwarmtuneError(f"cannot read {path}: {error.strerror}.") from error
-    return from_bytes(content, str(path))
+    return from_bytes(content, str(path), requires)

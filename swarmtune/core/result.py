@@ -1,22 +1,24 @@
 """An optimizer's result."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmtune import markup
+from swarmtune.arrays import Floats
 from swarmtune.core.batch import name_point
 from swarmtune.core.books import Books
-from swarmtune.core.settings import Settings
-from swarmtune.strategies.swarm.compiled import CompiledSwarm
+from swarmtune.core.campaign import Campaign, Past
 from swarmtune.strategies.tally import Record, history_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_SHOWN = 12
+_MOST_SHOWN, _MOST_MARKS = 12, 251
 
 
 class Result(OptimizeResult):
@@ -26,6 +28,8 @@ class Result(OptimizeResult):
     `feasible` and `violation` its constraints. `nfev` counts evaluations and `nfail` the failed ones among them.
     `history` has at most 251 rows of (evaluations, best feasible value). `reached_at` is the evaluation
     that first met the target, or None. `message` says why the run ended.
+
+    With `keep_evaluations=True`, `minimize` adds `evaluations`: every result, as a DataFrame.
 
     `spent` counts the evaluations by the part of the search that asked for them, and `found_by` names the part that
     found the best point. With `noisy`, `fun` is the mean of `confirmations` fresh evaluations, and `standard_error`
@@ -62,11 +66,17 @@ def account_text(result: Mapping[str, Any]) -> str:
     return f"Spent on: {shares}." + (f" Best found by: {result['found_by']}." if result["found_by"] else "")
 
 
-def result_of(settings: Settings, books: Books | CompiledSwarm, is_done: bool) -> Result:
+def result_of(campaign: Campaign, is_done: bool) -> Result:
+    settings, books, past = campaign.settings, campaign.books, campaign.past
     kept, account = books.standing()
-    tally, point, found = kept.tally[0], kept.best, bool(kept.best_cost[0] < math.inf)
+    tally, point, cost = kept.tally[0], kept.best, float(kept.best_cost[0])
+    found, nfev = cost < math.inf, past.nfev + int(tally["recorded"])
     fun, violation = float(tally["best_value"]), float(tally["best_violation"]) if found else math.nan
-    message = _reason(settings, kept, books, is_done)
+    if past.given is not None and campaign.is_given(point, cost):
+        account["found_by"] = past.given["by"]
+    account["nit"] += past.nit
+    account["spent"] = dict(Counter(past.spent) + Counter(account["spent"]))
+    message = _reason(campaign, kept, nfev, is_done)
     confirmed = books.confirmed() if isinstance(books, Books) else None
     if confirmed is not None:
         point, fun, violation = confirmed.point, settings.goal.sign * confirmed.mean, confirmed.violation
@@ -80,7 +90,11 @@ def result_of(settings: Settings, books: Books | CompiledSwarm, is_done: bool) -
         message += "; no evaluation has succeeded"
     elif violation > 0:
         message += "; the best point is infeasible"
-    x = point if settings.space is None else settings.space.decode(point[None])[0]
+    x, history = campaign.row_of_best(point, cost), _whole_history(past, kept)
+    reached_at = past.nfev + int(tally["reached_at"]) if tally["reached_at"] else None
+    if past.history and settings.goal.target is not None:
+        has_reached = settings.goal.sign * (history[:, 1] - settings.goal.target) <= 0
+        reached_at = reached_at or next(map(int, history[has_reached, 0]), None)
     return Result(
         message=message,
         success=violation == 0 and is_done,
@@ -89,10 +103,10 @@ def result_of(settings: Settings, books: Books | CompiledSwarm, is_done: bool) -
         params=name_point(x, settings.space) if found else None,
         feasible=violation == 0,
         violation=violation,
-        nfev=int(tally["recorded"]),
-        nfail=int(tally["failed"]),
-        reached_at=int(tally["reached_at"]) or None,
-        history=history_of(kept),
+        nfev=nfev,
+        nfail=past.nfail + int(tally["failed"]),
+        reached_at=reached_at,
+        history=history,
         algorithm=settings.algorithm.name,
         seed=settings.seed,
         confirmations=0 if confirmed is None else confirmed.evaluations,
@@ -101,16 +115,24 @@ def result_of(settings: Settings, books: Books | CompiledSwarm, is_done: bool) -
     )
 
 
-def _reason(settings: Settings, kept: Record, books: Books | CompiledSwarm, is_done: bool) -> str:
+def _whole_history(past: Past, kept: Record) -> Floats:
+    if not past.searches:
+        return history_of(kept)
+    rows = np.vstack([np.reshape(past.history, (-1, 2)), history_of(kept) + np.array([past.nfev, 0])])
+    return rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_MARKS).astype(int))] if len(rows) else rows
+
+
+def _reason(campaign: Campaign, kept: Record, nfev: int, is_done: bool) -> str:
+    settings, books = campaign.settings, campaign.books
     goal, tally = settings.goal, kept.tally[0]
     if not is_done:
-        return f"running: {tally['recorded']} of {goal.budget} evaluations told"
+        return f"running: {nfev} of {goal.budget} evaluations told"
     if goal.target is not None and kept.best_cost[0] <= tally["target_cost"]:
         return f"{'one noisy value ' * settings.noisy}reached the target {goal.target:g}"
-    if tally["recorded"] == goal.budget:
+    if nfev == goal.budget:
         return f"spent the budget of {goal.budget} evaluations"
     if books.stopped:
         return f"stalled: no improvement in {goal.stall} evaluations"
-    if books.has_ended:
+    if campaign.has_ended:
         return "exhausted the space: every point has been evaluated"
     return f"reached the time limit of {settings.max_seconds:g} s"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Floats, Ints
+from swarmtune.core.evaluations import RESERVED
 from swarmtune.errors import SwarmtuneError
 
 
@@ -21,9 +22,18 @@ def as_ids(ids: Any) -> Ints:
     return array.astype(np.int64)
 
 
+def _unmasked(given: Any) -> Any:
+    """A masked value is a missing one, whatever number lies under the mask. So is pandas' NA."""
+    if isinstance(given, np.ma.MaskedArray):
+        return np.ma.filled(given.astype(float), np.nan)
+    return np.nan if type(given).__name__ == "NAType" else given
+
+
 def _as_floats(name: str, given: Any) -> Floats:
     try:
-        array = np.asarray(given)
+        if isinstance(given, list | tuple):
+            given = [_unmasked(entry) for entry in given]
+        array = np.asarray(_unmasked(given))
         if array.dtype.kind in "fiub" or (
             array.dtype.kind == "O" and not any(isinstance(entry, str | bytes) for entry in array.flat)
         ):
@@ -35,9 +45,33 @@ def _as_floats(name: str, given: Any) -> Floats:
 
 def as_values(values: Any, count: int) -> Floats:
     array = _as_floats("values", values)
+    if array.shape == (count, 1):
+        return array[:, 0]
     if array.shape != (count,):
         raise SwarmtuneError(f"expected {count} values, one per id (shape ({count},)), got shape {array.shape}.")
     return array
+
+
+def as_number(value: Any, source: str) -> float:
+    """One number, also inside an array, a list or a tensor."""
+    try:
+        return float(_as_floats(source, value).item())
+    except (ValueError, RuntimeError):
+        raise SwarmtuneError(f"{source} must give one number, or None for a failure; it gave {value!r:.80}.") from None
+
+
+def as_outputs(outputs: Any, count: int) -> list[dict[str, float]]:
+    """From a dict per point, or from a dict or a DataFrame with a column per output."""
+    if outputs is None:
+        return [{}] * count
+    if hasattr(outputs, "items"):
+        columns = {name: as_values(column, count).tolist() for name, column in outputs.items()}
+        outputs = [{name: column[k] for name, column in columns.items()} for k in range(count)]
+    if not isinstance(outputs, list | tuple) or len(outputs) != count or not all(hasattr(o, "items") for o in outputs):
+        raise SwarmtuneError(f"outputs must be {count} dicts of numbers, or a dict of columns; got {outputs!r:.80}.")
+    for name in {name for own in outputs for name in own} & set(RESERVED):
+        raise SwarmtuneError(f"an output cannot be named {name!r}: the tables of results use that column.")
+    return [{str(name): as_number(value, f"the output {name!r}") for name, value in own.items()} for own in outputs]
 
 
 def as_constraints(violations: Any, count: int) -> Floats:

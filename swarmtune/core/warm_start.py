@@ -1,31 +1,35 @@
 """Checking where a caller wants the search to start: guesses, earlier results, and a part of the box."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats
+from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.settings import Settings
-from swarmtune.core.told import as_constraints, as_values
+from swarmtune.core.told import as_constraints, as_outputs, as_values
 from swarmtune.errors import SwarmtuneError, located
 from swarmtune.space import Space, as_box
-from swarmtune.strategies.protocol import Outcome, Start
+from swarmtune.strategies.protocol import Start
 from swarmtune.variables import Choice
 
 
-def checked_start(settings: Settings, guesses: Any, evaluated: Any, start_bounds: Any) -> Start:
-    box = settings.box
+def checked_start(settings: Settings, guesses: Any, start_bounds: Any) -> Start:
+    box, space = settings.box, None if guesses is None else settings.variables
     start = Start(box, settings.seed, box if start_bounds is None else _start_box(start_bounds, settings))
-    if guesses is not None:
-        start = start._replace(guesses=list(coordinates_of("guesses", guesses, settings.variables)))
-    if evaluated is not None:
-        start = start._replace(earlier=_earlier_results(evaluated, settings.variables, settings.goal.sign))
-    return start
+    if space is None:
+        return start
+    return start._replace(guesses=list(space.inside(_each("guesses", guesses, space, space.coordinates))))
 
 
-def coordinates_of(name: str, points: Any, space: Space) -> Floats:
-    """One point or several, each a dict or a row like those of `batch.x`, as rows of search coordinates."""
+def rows_of(name: str, points: Any, space: Space) -> Floats:
+    """One point or several, each a dict or a row like those of `batch.x`, as such rows. They may lie out of bounds."""
+    return _each(name, points, space, space.row)
+
+
+def _each(name: str, points: Any, space: Space, convert: Callable[[Mapping[str, Any]], Floats]) -> Floats:
     if hasattr(points, "to_dict") and hasattr(points, "columns"):
         points = points.to_dict("records")
     if not isinstance(points, Mapping | Sequence | np.ndarray) or isinstance(points, str):
@@ -35,8 +39,8 @@ def coordinates_of(name: str, points: Any, space: Space) -> Floats:
     rows = np.empty((len(points), len(space)))
     for number, point in enumerate(points):
         with located(f"{name}, point {number}"):
-            rows[number] = space.coordinates(point if isinstance(point, Mapping) else _by_name(point, space))
-    return space.inside(rows)
+            rows[number] = convert(point if isinstance(point, Mapping) else _by_name(point, space))
+    return rows
 
 
 def _by_name(point: Any, space: Space) -> dict[str, Any]:
@@ -49,16 +53,30 @@ def _by_name(point: Any, space: Space) -> dict[str, Any]:
     return params
 
 
-def _earlier_results(evaluated: Any, space: Space, sign: float) -> list[tuple[Floats, Outcome]]:
-    if not isinstance(evaluated, tuple | list) or len(evaluated) not in (2, 3):
-        raise SwarmtuneError("evaluated must be (points, values) or (points, values, violations).")
-    points = coordinates_of("evaluated", evaluated[0], space)
-    values = as_values(evaluated[1], len(points)).tolist()
-    constraints = as_constraints(evaluated[2] if len(evaluated) == 3 else None, len(points)).tolist()
+def checked_results(
+    settings: Settings, ids: Sequence[int], rows: Floats, values: Any, violations: Any = None, outputs: Any = None
+) -> list[Evaluated]:
+    """What a caller tells about these points, with the constraints on their outputs worked out."""
+    columns = as_values(values, len(ids)).tolist(), as_constraints(violations, len(ids)).tolist()
     return [
-        (point, Outcome(sign * value, tuple(row), is_free=True))
-        for point, value, row in zip(points, values, constraints, strict=True)
+        Evaluated(id_, row.tolist(), value, settings.excesses(row, value, own) + broken, own)
+        for id_, row, value, broken, own in zip(ids, rows, *columns, as_outputs(outputs, len(ids)), strict=True)
     ]
+
+
+def earlier_results(settings: Settings, evaluated: Any) -> list[Evaluated]:
+    if not isinstance(evaluated, tuple | list) or len(evaluated) not in (2, 3, 4):
+        raise SwarmtuneError("evaluated must be (points, values), perhaps followed by violations and outputs.")
+    rows = rows_of("evaluated", evaluated[0], settings.variables)
+    return checked_results(settings, range(-len(rows), 0), rows, *evaluated[1:])
+
+
+def note_those_left_out(settings: Settings, results: Sequence[Evaluated]) -> None:
+    if count := sum(not settings.admits(result) for result in results):
+        logging.getLogger("swarmtune").warning(
+            "%d of %d results lie outside the bounds or break `requires`. They are kept, but out of the search.",
+            *(count, len(results)),
+        )
 
 
 def _start_box(start_bounds: Any, settings: Settings) -> Floats:

@@ -1,5 +1,6 @@
 """An outside program as an objective: values in, a number out."""
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -19,6 +20,7 @@ from swarmtune.execution.output import Reading, ResultRule, shorten, tail
 from swarmtune.execution.process import STDERR, STDOUT, Supervisor
 from swarmtune.reading.text import marked_encoding, read_bytes
 
+_MOST_DIGESTED = 64 * 2**20
 _TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
 
 
@@ -105,9 +107,9 @@ class Runner:
             reading = self.rule.read(folder / (self.rule.file or STDOUT))
         except SwarmtuneError as error:
             raise SwarmtuneError(f"ended with exit code 0 but gave no result: {error}") from None
-        value, violation = reading[:2]
-        if not (math.isfinite(value) and math.isfinite(violation)):
-            raise SwarmtuneError(f"ended with exit code 0 but gave {violation if math.isfinite(value) else value}")
+        for number in (reading.value, *reading.violations):
+            if not math.isfinite(number):
+                raise SwarmtuneError(f"ended with exit code 0 but gave {number}")
         return reading
 
     def _explain(self, problem: str, argv: Sequence[str], folder: Path) -> str:
@@ -143,8 +145,8 @@ class Command:
         files = {name: fill(text).encode(code, "surrogateescape") for name, (text, code) in self.templates.items()}
         return argv, files, json.dumps(dict(values)) if self.uses_stdin else None
 
-    def __call__(self, label: str, values: Mapping[str, Any]) -> tuple[float, float]:
-        return self.runner.run(label, *self.filled(values))[:2]
+    def __call__(self, label: str, values: Mapping[str, Any]) -> Reading:
+        return self.runner.run(label, *self.filled(values))
 
     def in_workspace(self, workspace: Path | None) -> "Command":
         return dataclasses.replace(self, runner=dataclasses.replace(self.runner, workspace=workspace))
@@ -155,7 +157,17 @@ class Command:
             name: hashlib.sha256(ascii(text).encode()).hexdigest()[:12] for name, (text, _) in self.templates.items()
         }
         argv = [Path(part).name if Path(part).is_absolute() else part for part in self.argv]
-        return {"argv": argv, "templates": digests, "stdin": self.uses_stdin, **dataclasses.asdict(self.runner.rule)}
+        return {"argv": argv, "templates": digests, "stdin": self.uses_stdin, **self.runner.rule.describe()}
+
+    def fingerprints(self) -> dict[str, str]:
+        """A digest of the program and of each file that its arguments name, by name. Of a huge one, its start."""
+        digests = {}
+        for path in map(Path, filter(_names_a_file, self.argv)):
+            with contextlib.suppress(OSError):
+                if path.is_file():
+                    with path.open("rb") as file:
+                        digests[path.name] = hashlib.sha256(file.read(_MOST_DIGESTED)).hexdigest()[:12]
+        return digests
 
 
 def _placeholders(names: Collection[str]) -> re.Pattern[str]:

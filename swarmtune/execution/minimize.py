@@ -1,8 +1,11 @@
 """`minimize`: a loop around ask and tell."""
 
 import contextlib
+import dataclasses
+import logging
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -11,21 +14,27 @@ import numpy as np
 
 from swarmtune.algorithms import AUTO
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
-from swarmtune.core.optimizer import Optimizer, load_checkpoint, settings_of
+from swarmtune.core.fingerprint import fingerprint, has_changed
+from swarmtune.core.optimizer import Optimizer, campaign_of, limit_time, load_checkpoint, settings_of
+from swarmtune.core.requirements import as_list
 from swarmtune.core.result import Result
+from swarmtune.core.telling import go_on, log_of
 from swarmtune.errors import SwarmtuneError, one_of
+from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
-from swarmtune.execution.steps import Evaluation, Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
+from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
 from swarmtune.files import PathLike
 from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
-from swarmtune.store import refuse_changes
 
 _SECONDS_PER_UPDATE = 0.1
 # Checkpoints follow every result unless that would take more than this share of the time.
 _CHECKPOINT_SHARE = 0.1
+# A run in which nothing has worked stops after a tenth of its budget, within these limits.
+_FEWEST_FAILURES, _MOST_FAILURES = 40, 1000
+_log = logging.getLogger("swarmtune")
 
 
 def minimize(
@@ -33,16 +42,19 @@ def minimize(
     bounds: Any = None,
     *,
     algo: str = UNNAMED,
-    budget: int,
+    budget: int | None = None,
     seed: int | None = None,
     vectorized: bool = False,
-    constraints: Callable[[Any], Any] | None = None,
+    constraints: Any = None,
+    args: Any = (),
+    x0: Any = None,
     workers: Workers = 1,
     executor: Executor | None = None,
     on_error: str = "raise",
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = False,
     checkpoint: PathLike | None = None,
+    extend: bool = False,
     **options: Any,
 ) -> Result:
     """Minimise `f` with `budget` evaluations.
@@ -50,14 +62,18 @@ def minimize(
     f: takes a vector, or a dict if `bounds` is a Space, and gives a number. With `vectorized` it takes all the
         rows (or a list of dicts) at once. Built-in problems, Numba functions and C functions run compiled.
     algo: a swarm's name, or "auto", which is the one for an expensive `f`.
-    constraints: takes what `f` takes and gives one or more numbers that must not exceed 0.
+    constraints: one or a list of these: a function that takes what `f` takes and gives numbers that must not
+        exceed 0; one of SciPy's constraints; or a text such as "mass <= 3", if `f` gives a dict with "value" and
+        further outputs.
+    args: further arguments for `f`. x0: a point to evaluate first.
     workers: a number of processes (-1 for all cores) or a concurrent.futures executor. A compiled run stays in
         this process, where pclpso spreads its swarms over that many threads.
     on_error: "raise" lets an exception in `f` through, with the progress so far as its attribute `optimizer`;
-        "fail" counts it as a failed evaluation.
+        "fail" counts it as a failed evaluation, shows the first, and stops if nothing ever works.
     callback: gets the result so far after each group of results; returning True stops the run.
     checkpoint: a file that is kept up to date, and that the same call resumes from.
-    Other keywords go to `Optimizer`: direction, unique, noisy, guesses, target, ... and the algorithm's parameters.
+    extend: let the checkpoint's run go on with another budget or other bounds.
+    Other keywords go to `Optimizer`: direction, requires, noisy, keep_evaluations, ... and the algorithm's parameters.
     For auto, `parallel` is the number of workers unless given.
     """
     if not (callable(f) or is_compiled(f)):
@@ -71,7 +87,16 @@ def minimize(
             raise SwarmtuneError("bounds are needed: a list of (low, high) pairs, or a Space.")
         options.setdefault("start_bounds", getattr(f, "start_bounds", None))
     tolerant = one_of("on_error", on_error, ("raise", "fail")) == "fail"
-    opt = _new_or_resumed(checkpoint, algo, bounds, budget=budget, seed=seed, **options)
+    args = args if isinstance(args, tuple) else (args,)
+    functions, rules, required = sorted_constraints(constraints, isinstance(bounds, Mapping))
+    options |= {"constraints": rules, "requires": as_list(options.get("requires")) + required}
+    if x0 is not None:
+        if options.get("guesses") is not None:
+            raise SwarmtuneError("give x0 or guesses, not both.")
+        options["guesses"] = [x0]
+    opt = _new_or_resumed(checkpoint, extend, algo, bounds, budget=budget, seed=seed, **options)
+    if checkpoint is not None:
+        _say_what_is_stored(opt, checkpoint, fingerprint(f))
     advise_on_budget(algo, opt.budget, opt.dim)
     if isinstance(f, Problem) and f.dim != opt.dim:
         raise SwarmtuneError(f"{f.name} has {f.dim} variables, but the bounds have {opt.dim}.")
@@ -83,30 +108,67 @@ def minimize(
             is_compiled(f)
             and can_run_compiled(opt)
             and (isinstance(f, Problem) or not vectorized)
-            and constraints is None
+            and not (functions or args or options.get("keep_evaluations"))
             and opt.space is None
             and is_local
         ):
             steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers), tolerant)
         else:
-            evaluation = Evaluation(python_callable(f, opt.dim), constraints, vectorized, tolerant)
+            evaluation = Evaluation(python_callable(f, opt.dim), functions, vectorized, tolerant, args)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
             if opt.algorithm == AUTO and opt.parallel is None:
                 opt.parallel = pool.count_workers()
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))
-        return _follow(opt, steps, callback, progress, checkpoint)
+        result = _follow(opt, _watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
+    return Result(result, evaluations=opt.evaluations) if options.get("keep_evaluations") else result
 
 
-def _new_or_resumed(checkpoint: PathLike | None, algo: str, bounds: Any, **options: Any) -> Optimizer:
+def _new_or_resumed(checkpoint: PathLike | None, extend: bool, algo: str, bounds: Any, **options: Any) -> Optimizer:
     opt = Optimizer(algo, bounds, **options)
     if checkpoint is None or not Path(checkpoint).exists():
+        if extend and checkpoint is None:
+            raise SwarmtuneError("there is no run to extend: give the checkpoint of an earlier one.")
         return opt
-    resumed = load_checkpoint(checkpoint)
-    wanted = settings_of(opt).describe() | ({"seed": resumed.seed} if options["seed"] is None else {})
-    refuse_changes(checkpoint, settings_of(resumed).describe(), wanted)
+    resumed, wanted = load_checkpoint(checkpoint, options["requires"]), settings_of(opt)
+    if options["seed"] is None:
+        wanted = dataclasses.replace(wanted, seed=resumed.seed)
+    go_on(campaign_of(resumed), wanted, checkpoint, extend=extend)
+    limit_time(resumed, wanted.max_seconds, time.monotonic())
     resumed.parallel = opt.parallel  # the workers may have changed
+    if options.get("keep_evaluations"):
+        log_of(campaign_of(resumed))
     return resumed
+
+
+def _say_what_is_stored(opt: Optimizer, checkpoint: PathLike, objective: list[str] | None) -> None:
+    past = campaign_of(opt).past
+    if opt.done and opt.result.nfev:
+        _log.warning("Nothing was evaluated: this is the finished run stored in %s.", checkpoint)
+    if has_changed(past.objective, objective) and opt.result.nfev:
+        _log.warning("The objective has been edited since the results in %s were stored.", checkpoint)
+    else:
+        past.objective = objective
+
+
+class _NothingWorksError(Exception):
+    """Ends the run, with the first exception in words."""
+
+
+def _watched(opt: Optimizer, steps: Steps) -> Steps:
+    """For a run whose exceptions count as failures."""
+    first, has_worked, limit = None, False, min(_MOST_FAILURES, max(_FEWEST_FAILURES, opt.budget // 10))
+    for error in steps:
+        if error and not first:
+            first = error
+            warnings.warn(f"an evaluation raised {error}; it and any others count as failed.", stacklevel=4)
+        if not has_worked:
+            so_far = opt.result
+            has_worked = so_far.x is not None
+            if not has_worked and so_far.nfev >= limit and not opt.done:
+                cause = f"; the first raised {first}" if first else ""
+                raise _NothingWorksError(f"stopped early: the first {so_far.nfev} evaluations all failed{cause}")
+        yield error
 
 
 def _follow(
@@ -132,6 +194,8 @@ def _follow(
                     bar.update(so_far.nfev - bar.n)
                 if callback is not None and callback(opt.result) in (True, np.True_):
                     return Result(opt.result, message="stopped by the callback", success=opt.result.feasible)
+        except _NothingWorksError as stop:
+            return Result(opt.result, message=str(stop))
         except BaseException as error:
             error.optimizer = opt  # type: ignore[attr-defined]
             error.add_note("swarmtune: the progress so far is in this exception's attribute `optimizer`.")

@@ -1,9 +1,11 @@
 """Finding a program's result in what it printed or wrote, without reading all of that into memory."""
 
+import itertools
 import json
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +16,7 @@ from swarmtune.reading.text import marked_encoding
 _BLOCK = 2**20
 _OVERLAP = 2**14  # a match may be this long and still be found across two blocks
 _MOST_JSON_BYTES = 16 * 2**20
+_MOST_OUTPUTS, _DEEPEST_OUTPUT = 200, 4  # of those that a JSON object has unasked
 
 
 def tail(path: Path, most: int = _BLOCK) -> str:
@@ -89,49 +92,85 @@ def _json_number(value: Any, key: str) -> float:
     return float(value) if is_number(value) else _number("nan" if value is None else str(value), f"the key {key!r}")
 
 
+def _numbers_in(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for key, value in document.items():
+        if isinstance(value, dict) and prefix.count(".") < _DEEPEST_OUTPUT:
+            yield from _numbers_in(value, f"{prefix}{key}.")
+        elif is_number(value) and abs(value) < 1e308:
+            yield f"{prefix}{key}", float(value)
+
+
 class Reading(NamedTuple):
     value: float
-    violation: float = 0.0
+    violations: Sequence[float] = ()
+    outputs: Mapping[str, float] = {}
     seconds: float | None = None  # as the program reports them
 
 
 @dataclass(frozen=True)
 class ResultRule:
-    """Where the result is: in the last line, the last match of `regex`, or under the JSON `key` (a.b for nested)."""
+    """Where the result is: in the last line, the last match of `regex`, or under the JSON `key` (a.b for nested).
+
+    `violations` and `outputs` (by name) are keys if `key` is given, and otherwise regular expressions.
+    """
 
     regex: str | None = None
     key: str | None = None
     file: str | None = None  # in the evaluation's folder; standard output if None
-    violation: str | None = None  # a key if `key` is given, and otherwise a regular expression
+    violations: Sequence[str] = ()
+    outputs: Mapping[str, str] = field(default_factory=dict)
     allows_time: bool = False  # irace's runners may print a time after the cost
 
     def __post_init__(self) -> None:
         if self.regex is not None and self.key is not None:
             raise SwarmtuneError("give --regex or --key, not both.")
-        for pattern in (self.regex, None if self.key else self.violation):
+        for pattern in (self.regex, *(() if self.key else (*self.violations, *self.outputs.values()))):
             try:
                 re.compile(pattern or "")
             except re.error as error:
                 raise SwarmtuneError(f"{pattern!r} is not a regular expression: {error}.") from None
 
+    def describe(self) -> dict[str, Any]:
+        """As folders of every format have it. Outputs are left out, so that more can be read on a later day."""
+        violation = list(self.violations) if len(self.violations) > 1 else next(iter(self.violations), None)
+        own = {"regex": self.regex, "key": self.key, "file": self.file}
+        return own | {"violation": violation, "allows_time": self.allows_time}
+
     def read(self, path: Path) -> Reading:
         if not path.is_file():
             raise SwarmtuneError(f"it wrote no file {self.file}")
         if self.key is not None:
-            document = _last_document(path)
-            found = _at_key(document, self.violation) if self.violation else 0.0
-            violations = [
-                _json_number(v, self.violation or "") for v in (found if isinstance(found, list) else [found])
-            ]
-            return Reading(_json_number(_at_key(document, self.key), self.key), sum(max(v, 0.0) for v in violations))
-        violation = max(_last_match(path, self.violation), 0.0) if self.violation else 0.0
+            return self._from_json(_last_document(path), self.key)
+        violations = [_last_match(path, pattern) for pattern in self.violations]
+        outputs = {name: _last_match(path, pattern) for name, pattern in self.outputs.items()}
         if self.regex is not None:
-            return Reading(_last_match(path, self.regex), violation)
-        line = tail(path).rstrip().rpartition("\n")[2]
-        if not line:
+            return Reading(_last_match(path, self.regex), violations, outputs)
+        lines = [line for line in tail(path).split("\n") if line.strip()]
+        if not lines:
             raise SwarmtuneError("its output is empty")
-        words = line.split()
-        seconds = plain_number(words[1]) if self.allows_time and len(words) == 2 else None
-        if seconds is None:
-            return Reading(_number(line, "its last line"), violation)
-        return Reading(_number(words[0], "its last line"), violation, seconds if 0 <= seconds < math.inf else None)
+        return (
+            _cost_and_time(lines)
+            if self.allows_time
+            else Reading(_number(lines[-1], "its last line"), violations, outputs)
+        )
+
+    def _from_json(self, document: Any, key: str) -> Reading:
+        violations = []
+        for name in self.violations:
+            found = _at_key(document, name)
+            violations += [_json_number(entry, name) for entry in (found if isinstance(found, list) else [found])]
+        further = (pair for pair in _numbers_in(document) if pair[0] not in (key, *self.outputs.values()))
+        outputs = dict(itertools.islice(further, _MOST_OUTPUTS))
+        outputs |= {name: _json_number(_at_key(document, own), own) for name, own in self.outputs.items()}
+        return Reading(_json_number(_at_key(document, key), key), violations, outputs)
+
+
+def _cost_and_time(lines: list[str]) -> Reading:
+    """irace reads all of the output as one or two numbers, on any lines. Here a log may come before the last line."""
+    words = " ".join(lines).split()
+    if len(words) != 2 or None in map(plain_number, words):
+        words = lines[-1].split()
+    seconds = plain_number(words[1]) if len(words) == 2 else None
+    if seconds is None:
+        return Reading(_number(lines[-1], "its last line"))
+    return Reading(_number(words[0], "its last line"), seconds=seconds if 0 <= seconds < math.inf else None)

@@ -9,7 +9,8 @@ import numpy as np
 
 from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.core.optimizer import Optimizer, books_of
-from swarmtune.execution.steps import Evaluation, can_run_compiled, compiled_steps, inline_steps
+from swarmtune.execution.evaluation import Evaluation
+from swarmtune.execution.steps import can_run_compiled, compiled_steps, inline_steps
 from swarmtune.problems.ioh_problems import BbobError
 from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
@@ -55,7 +56,8 @@ def run_algorithm(
     threshold: float | None = None,
 ) -> Optimizer:
     """The finished optimizer. With a threshold it notes when the error first fell to it, and runs on."""
-    opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, start_bounds=problem.start_bounds, **params)
+    own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
+    opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
     if threshold is not None and problem.optimum is not None:
         books_of(opt).record.tally["target_cost"] = cost_of(problem.optimum + threshold, 0.0)
     f = problem if isinstance(problem, Problem) else problem.function

@@ -2,23 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from swarmtune.arrays import Floats
 from swarmtune.core.batch import Batch
-from swarmtune.core.optimizer import Optimizer, books_of
-from swarmtune.core.told import as_constraints
+from swarmtune.core.optimizer import Optimizer, books_of, campaign_of
+from swarmtune.execution.evaluation import Answer, Evaluation, together
 from swarmtune.execution.pool import Pool
 from swarmtune.problems.native import compiled_objective, raise_caught_exception
+from swarmtune.problems.objective import CompiledObjective
 from swarmtune.problems.problem import Problem
 from swarmtune.strategies.swarm.compiled import CompiledSwarm
 
-Steps = Generator[None, None, None]
+Steps = Generator[str | None, None, None]  # an exception that counted as a failure, in words
 
 # The compiled loop comes back this often, which is when Ctrl-C is noticed.
 _SECONDS_PER_STRETCH = 0.1
@@ -28,22 +25,23 @@ _SECONDS_UNTOLD = 0.1
 
 
 def can_run_compiled(opt: Optimizer) -> bool:
-    return isinstance(books_of(opt), CompiledSwarm)
+    campaign = campaign_of(opt)
+    is_plain = not (campaign.past.pending or campaign.is_spent or campaign.settings.constraints)
+    return isinstance(campaign.books, CompiledSwarm) and is_plain
 
 
 def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1, tolerant: bool = False) -> Steps:
     """Run in the compiled loop, coming back every `pause` evaluations. Threads never change the result."""
     swarm = books_of(opt)
     assert isinstance(swarm, CompiledSwarm)
+    campaign_of(opt).log = None  # the results never leave the loop
     # Noise is drawn in the order of the evaluations, which only one thread keeps.
     if threads > 1 and swarm.can_use_threads and not getattr(f, "is_noisy", False):
         objectives = [compiled_objective(f, opt.dim) for _ in range(threads)]
         with ThreadPoolExecutor(threads) as executor:
             while not opt.done:
                 swarm.run_on_threads(objectives, executor)
-                for objective in [] if tolerant else objectives:
-                    raise_caught_exception(f, objective)
-                yield
+                yield next(filter(None, (_caught(f, objective, tolerant) for objective in objectives)), None)
     objective = compiled_objective(f, opt.dim)
     # How long a user's function takes is unknown, so its first stretch is a single round.
     stretch = _FIRST_STRETCH_WORK // opt.dim + 1 if isinstance(f, Problem) else 1
@@ -51,49 +49,27 @@ def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: in
         started = time.monotonic()
         swarm.run(objective, pause or stretch)
         stretch = max(1, int(stretch * min(100.0, _SECONDS_PER_STRETCH / (time.monotonic() - started + 1e-6))))
+        yield _caught(f, objective, tolerant)
+
+
+def _caught(f: Any, objective: CompiledObjective, tolerant: bool) -> str | None:
+    try:
+        raise_caught_exception(f, objective)
+    except Exception as error:
         if not tolerant:
-            raise_caught_exception(f, objective)
-        yield
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    """Gives (value, constraints) of one point, or the arrays of both for a batch if it is vectorized."""
-
-    f: Callable[[Any], Any]
-    constraints: Callable[[Any], Any] | None = None
-    vectorized: bool = False
-    tolerant: bool = False
-
-    def __call__(self, argument: Any) -> tuple[Any, Any]:
-        try:
-            # The constraints get a copy, in case either function edits its argument.
-            violation = None if self.constraints is None else self.constraints(argument.copy())
-            value = self.f(argument)
-        except Exception:
-            if not self.tolerant:
-                raise
-            return (np.full(len(argument), math.nan), None) if self.vectorized else (math.nan, None)
-        if self.vectorized:
-            return value, violation
-        if isinstance(value, np.ndarray) and value.size == 1:
-            value = value.item()
-        return value, None if violation is None else np.ravel(violation)
-
-
-def _table(constraints: list[Any]) -> Floats | None:
-    """A row per point. One that failed, or has fewer constraints than another, is filled up with 0."""
-    given = {row: numbers for row, numbers in enumerate(constraints) if numbers is not None}
-    if not given:
-        return None
-    table = np.zeros((len(constraints), max(map(len, given.values()))))
-    for row, numbers in given.items():
-        table[row, : len(numbers)] = as_constraints(numbers, 1)[0]
-    return table
+            raise
+        objective.record["has_raised"] = 0
+        return f"{type(error).__name__}: {error}"
+    return None
 
 
 def _arguments(opt: Optimizer, batch: Batch) -> Any:
     return batch.x if opt.space is None else batch.params
+
+
+def _tell(opt: Optimizer, ids: Any, answer: Answer) -> str | None:
+    opt.tell(ids, answer.value, answer.constraints, outputs=answer.outputs)
+    return answer.error
 
 
 def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
@@ -103,21 +79,18 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
         if not batch:  # it has only now found that there is no point left
             continue
         if evaluation.vectorized:
-            opt.tell(batch.ids, *evaluation(_arguments(opt, batch)))
-        else:
-            values, violations = [], []
-            deadline = time.monotonic() + _SECONDS_UNTOLD
-            try:
-                for point in _arguments(opt, batch):
-                    value, violation = evaluation(point)
-                    values.append(value)
-                    violations.append(violation)
-                    if time.monotonic() > deadline:
-                        left_over = Batch(batch.ids[len(values) :], batch.x[len(values) :], opt.space)
-                        break
-            finally:
-                opt.tell(batch.ids[: len(values)], values, _table(violations))
-        yield
+            yield _tell(opt, batch.ids, evaluation(_arguments(opt, batch)))
+            continue
+        answers, deadline = [], time.monotonic() + _SECONDS_UNTOLD
+        try:
+            for point in _arguments(opt, batch):
+                answers.append(evaluation(point))
+                if time.monotonic() > deadline:
+                    left_over = Batch(batch.ids[len(answers) :], batch.x[len(answers) :], opt.space)
+                    break
+        finally:
+            error = _tell(opt, batch.ids[: len(answers)], together(answers))
+        yield error
 
 
 def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
@@ -142,8 +115,7 @@ def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
             for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
                 ids = running.pop(future)
                 if future.exception() is None:
-                    opt.tell(ids, *future.result())
-                    yield
+                    yield _tell(opt, ids, future.result() if vectorized else together([future.result()]))
                 failure = failure or future.exception()
     finally:
         for future in running:

@@ -31,6 +31,15 @@ def plain_number(text: str) -> float | None:
     return float(f"{found[1]}e{found[2] or found[3] or 0}")
 
 
+def unambiguous(literal: str) -> str:
+    """For a number that a format has stored as one. An exponent shows that the point of 1.234 marks decimals."""
+    return literal if "e" in literal.lower() or _NOT_FINITE.fullmatch(literal) else f"{literal}e0"
+
+
+def looks_like_a_number(cell: str) -> bool:
+    return plain_number(re.sub(r"[.,%]", "", _tidy(cell))) is not None
+
+
 def _tidy(text: str) -> str:
     return _SPACED.sub("", text.strip().removeprefix("'").replace("\u2212", "-"))
 
@@ -46,9 +55,9 @@ def _shown_mark(text: str) -> str | None:
 class NumberStyle:
     """Reads a file's numbers by the decimal mark that its cells prove, or else by the usual one for its kind."""
 
-    def __init__(self, cells: Iterable[str], usual_mark: str | None) -> None:
+    def __init__(self, cells: Iterable[str], usual_mark: str | None, stated_mark: str | None = None) -> None:
         self._shown = {_shown_mark(_tidy(cell)) for cell in cells} - {None}
-        self._usual_mark = usual_mark
+        self._usual_mark, self._stated_mark = usual_mark or ".", stated_mark
 
     @property
     def is_proven(self) -> bool:
@@ -57,12 +66,14 @@ class NumberStyle:
     def read(self, cell: str) -> float:
         text = _tidy(cell)
         mark = max(",.", key=text.rfind)
-        if _GROUPED[mark].fullmatch(text) and text.count(mark) > 1:
+        if _GROUPED[mark].fullmatch(text) and (text.count(mark) > 1 or self._stated_mark == _OTHER[mark]):
             text = text.replace(mark, "")
+        elif mark in text and self._stated_mark == _OTHER[mark]:
+            raise SwarmtuneError(f"{cell!r:.60} does not have the decimal mark {self._stated_mark!r} that was stated.")
         elif _GROUPED[mark].fullmatch(text) and not self._is_decimal(mark):
             raise SwarmtuneError(
                 f"{cell!r} is ambiguous: its {mark!r} could mark decimals or thousands. Write it as "
-                f"{text.replace(mark, '.')}0 or as {text.replace(mark, '')}."
+                f"{text.replace(mark, '.')}0 or as {text.replace(mark, '')}, or for a table say which with --decimal."
             )
         elif mark in text:
             whole, _, rest = text.rpartition(mark)
@@ -75,7 +86,7 @@ class NumberStyle:
         return number
 
     def _is_decimal(self, mark: str) -> bool:
-        return self._shown == {mark} if self._shown else mark in (".", self._usual_mark)
+        return mark == self._stated_mark or (self._shown == {mark} if self._shown else mark == self._usual_mark)
 
     def read_whole(self, cell: str) -> int:
         number = self.read(cell)

@@ -1,23 +1,42 @@
 """Files of results, and of points to start from."""
 
 import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.files import PathLike
-from swarmtune.reading.numbers import NumberStyle
-from swarmtune.reading.tables import Cells, read_table
+from swarmtune.reading.numbers import NumberStyle, looks_like_a_number
+from swarmtune.reading.tables import Cells, Table, read_table
 from swarmtune.space import Params, Space
 from swarmtune.variables import Choice, Variable
+
+_OWN = ("id", "value", "violation", "status", "replaced")
+_MISSING = ("", "na", "n/a", "#n/a", "<na>")  # as R, Excel and pandas write it
 
 
 class Told(NamedTuple):
     id: int
     value: float  # NaN for a failure
-    violation: float = 0.0
+    violations: Sequence[float] | None = None  # None if it does not say
+    outputs: Mapping[str, float] = {}
+    params: Params | None = None  # the variables that it names
     origin: str = ""  # the file and line, for messages
     error: str | None = None
+
+
+@dataclass
+class Reading:
+    """How to read a file. The reader adds `notices` on its columns."""
+
+    value_column: str | None = None
+    decimal: str | None = None
+    needed: Collection[str] = ()  # outputs that constraints name
+    outputs: Collection[str] = ()  # columns that are known to be outputs
+    has_violations: bool = False  # whether earlier results have broken a constraint
+    notices: dict[str, str] = field(default_factory=dict)  # by column
 
 
 def read_value(cell: str, numbers: NumberStyle) -> float:
@@ -30,28 +49,14 @@ def read_value(cell: str, numbers: NumberStyle) -> float:
         raise SwarmtuneError(f"{error}{hint}") from None
 
 
-def _violation(cells: Cells, numbers: NumberStyle) -> float:
-    violation = numbers.read(cells["violation"]) if cells.get("violation") else 0.0
-    return 0.0 if violation < 0 else violation
-
-
-def read_results(path: PathLike) -> list[Told]:
-    """The rows that have a value. Those without one are still pending."""
-    table, results = read_table(path, ("id", "value"), ("violation",)), []
-    for line, cells in table.rows:
-        if cells["value"]:
-            with table.at(line):
-                if not cells["id"]:
-                    raise SwarmtuneError("there is a value but no id.")
-                id_, value = table.numbers.read_whole(cells["id"]), read_value(cells["value"], table.numbers)
-                results.append(Told(id_, value, _violation(cells, table.numbers), f"{table.source}, line {line}: "))
-    return results
+def _is_missing(cell: str | None) -> bool:
+    return cell is None or cell.casefold() in _MISSING
 
 
 def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
     if not isinstance(variable, Choice):
         return numbers.read(cell)
-    for spelling in (str, lambda choice: f"'{choice}", lambda choice: str(choice).upper()):
+    for spelling in (str, lambda choice: f"'{choice}", lambda choice: str(choice).upper(), lambda c: str(c).lower()):
         for choice in variable.choices:
             if normalize("NFC", spelling(choice)) == normalize("NFC", cell):
                 return choice
@@ -61,17 +66,105 @@ def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
         return cell
 
 
-def read_starting_points(path: PathLike, space: Space) -> dict[str, Any]:
-    """An optimizer's `guesses` (rows without a value) and `evaluated` (rows with one)."""
-    table = read_table(path, list(space), ("value", "violation"))
-    guesses: list[Params] = []
-    evaluated: list[tuple[Params, float, float]] = []
-    for line, cells in table.rows:
-        with table.at(line):
-            params = {name: _variable_value(v, cells[name], table.numbers) for name, v in space.items() if cells[name]}
-            space.coordinates(params)
-            if cells.get("value"):
-                evaluated.append((params, read_value(cells["value"], table.numbers), _violation(cells, table.numbers)))
+class _Sheet:
+    """A table whose columns have been sorted into the value, the variables, outputs and the unused."""
+
+    def __init__(self, path: PathLike, required: Sequence[str], space: Mapping[str, Variable], how: Reading) -> None:
+        optional = [name for name in dict.fromkeys([*_OWN, *space, *how.needed]) if name not in required]
+        self.table: Table = read_table(path, required, optional, how.decimal)
+        self._space, self._how = space, how
+        self._cells = {
+            name: [c[name] for _, c in self.table.rows if not _is_missing(c.get(name))] for name in self.table.further
+        }
+        self.value_column = self._value_column()
+        further = [name for name in self.table.further if name != self.value_column]
+        self._outputs = [
+            *(name for name in how.needed if name in self.table.columns),
+            *filter(self._is_numeric, further),
+        ]
+        for name in filter(self._cells.get, further):
+            use = "is kept as an output" if name in self._outputs else "is not used: it does not hold plain numbers"
+            how.notices[name] = f"The column {name!r} {use}."
+
+    def _is_numeric(self, name: str) -> bool:
+        try:
+            return bool([self.table.numbers.read(cell) for cell in self._cells[name]])
+        except SwarmtuneError:
+            return False
+
+    def _value_column(self) -> str | None:
+        table, named = self.table, self._how.value_column
+        if named is not None and named.casefold() != "value":
+            found = [name for name in table.further if name.casefold() == named.casefold()]
+            if not found:
+                raise unknown(f"column of {table.source}:", named, table.further)
+            if "value" in table.columns:
+                self._how.notices["value"] = f"The column 'value' is not used; the value is read from {found[0]!r}."
+            return named if named in found else found[0]
+        if "value" in table.columns:
+            return "value"
+        fitting = [
+            name
+            for name, cells in self._cells.items()
+            if not cells or any(looks_like_a_number(cell) or cell.casefold() == "failed" for cell in cells)
+        ]
+        if len(fitting) > 1 or set(fitting) & set(self._how.outputs):
+            raise SwarmtuneError(
+                f"{table.source} has no column named value. Say which of {', '.join(fitting)} holds it, with "
+                "--value-column NAME."
+            )
+        for name in fitting:
+            self._how.notices[f"value {name}"] = f"The column {name!r} is read as the value."
+        return fitting[0] if fitting else None
+
+    def has_value(self, cells: Cells) -> bool:
+        if self.value_column is not None and self.value_column not in cells:
+            raise SwarmtuneError(f"it has no key {self.value_column!r}; null means still pending.")
+        return self.value_column is not None and not _is_missing(cells[self.value_column])
+
+    def params(self, cells: Cells) -> Params:
+        present = {
+            name: variable
+            for name, variable in self._space.items()
+            if not _is_missing(cells.get(name)) or (cells.get(name) and variable.contains(cells[name]))
+        }
+        return {name: _variable_value(variable, cells[name], self.table.numbers) for name, variable in present.items()}
+
+    def told(self, id_: int, line: int, cells: Cells) -> Told:
+        numbers = self.table.numbers
+        value = read_value(cells[self.value_column or ""], numbers)
+        outputs = {name: numbers.read(cells[name]) for name in self._outputs if not _is_missing(cells.get(name))}
+        violations = None if _is_missing(cells.get("violation")) else [numbers.read(cells["violation"])]
+        # An export leaves the violation of a pending point blank, also where there are no constraints.
+        is_harmless = cells.get("status") == "pending" and not self._how.has_violations
+        if violations is None and "violation" in self.table.columns and math.isfinite(value) and not is_harmless:
+            raise SwarmtuneError("the violation is blank. Write 0 if the point breaks no constraint.")
+        return Told(id_, value, violations, outputs, self.params(cells), f"{self.table.source}, line {line}: ")
+
+
+def read_results(path: PathLike, space: Mapping[str, Variable] | None = None, how: Reading | None = None) -> list[Told]:
+    """The rows that have a value. Those without one are still pending."""
+    sheet, results = _Sheet(path, ["id"], space or {}, how or Reading()), []
+    if sheet.value_column is None and sheet.table.rows:
+        raise SwarmtuneError(f"{sheet.table.source} has no column of values: add one named value, beside id.")
+    for line, cells in sheet.table.rows:
+        with sheet.table.at(line):
+            if sheet.has_value(cells):
+                if _is_missing(cells["id"]):
+                    raise SwarmtuneError("there is a value but no id. For points that were never asked for, use --add.")
+                results.append(sheet.told(sheet.table.numbers.read_whole(cells["id"]), line, cells))
+    return results
+
+
+def read_points(path: PathLike, space: Space, how: Reading | None = None) -> tuple[list[Params], list[Told]]:
+    """The points that have no value, and the results of those that have one. Results may lie out of bounds."""
+    sheet, guesses, results = _Sheet(path, list(space), space, how or Reading()), [], []
+    for line, cells in sheet.table.rows:
+        with sheet.table.at(line):
+            if sheet.has_value(cells):
+                results.append(sheet.told(0, line, cells))
+                space.row(sheet.params(cells))
             else:
-                guesses.append(params)
-    return {"guesses": guesses or None, "evaluated": [list(column) for column in zip(*evaluated, strict=True)] or None}
+                guesses.append(sheet.params(cells))
+                space.coordinates(guesses[-1])
+    return guesses, results

@@ -1,4 +1,4 @@
-"""A space from a TOML file with one table per variable."""
+"""A space from a TOML, JSON or YAML file with one table per variable."""
 
 import re
 import tomllib
@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from swarmtune.errors import SwarmtuneError, located, one_of, unknown
 from swarmtune.files import PathLike
+from swarmtune.reading.documents import read_json, read_yaml
 from swarmtune.reading.numbers import NumberStyle
 from swarmtune.reading.text import Text, check_guess, read_text
+from swarmtune.rules import Rule
 from swarmtune.space import Params, Space
 from swarmtune.variables import Choice, Float, Int, Variable
 
@@ -24,6 +26,17 @@ class SpaceFile(NamedTuple):
 
 
 def _parse(text: Text) -> dict[str, Any]:
+    suffix = text.source.lower().rpartition(".")[2]
+    is_json = suffix == "json" or (suffix not in ("yaml", "yml") and text.content.lstrip().startswith("{"))
+    if not is_json and suffix not in ("yaml", "yml"):
+        return _parse_toml(text)
+    tables = read_json(text) if is_json else read_yaml(text)
+    if not isinstance(tables, dict):
+        raise SwarmtuneError(f"{text.source} must map each variable's name to its low and high, or its choices.")
+    return tables
+
+
+def _parse_toml(text: Text) -> dict[str, Any]:
     try:
         return tomllib.loads(text.content)
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -71,16 +84,35 @@ def _variable(fields: dict[str, Any], numbers: NumberStyle) -> Variable:
 
 
 def _place(text: Text, name: str) -> str:
-    found = re.search(rf"^[ \t]*\[?[ \t]*[\"']?{re.escape(name)}[\"']?[ \t]*[]=.]", text.content, re.M)
+    found = re.search(rf"^[ \t]*\[?[ \t]*[\"']?{re.escape(name)}[\"']?[ \t]*[]=.:]", text.content, re.M)
     line = f", line {text.content.count(chr(10), 0, found.start()) + 1}" if found else ""
     return f"{text.source}{line}"
+
+
+def _take_rules(tables: dict[str, Any]) -> list[Any]:
+    """In TOML, a line at the end of the file belongs to the last table, so `requires` may stand in any."""
+    rules = []
+    for table in [tables, *(table for table in tables.values() if isinstance(table, dict))]:
+        for key in [key for key in table if key.lower() == "requires" and not isinstance(table[key], dict)]:
+            given = table.pop(key)
+            rules += given if isinstance(given, list) else [given]
+    return rules
+
+
+def _rule(text: Any, space: Space) -> Rule:
+    if not isinstance(text, str):
+        raise SwarmtuneError(f'requires takes conditions in quotes, such as "a < b"; got {text!r:.60}.')
+    rule = Rule(text)
+    for name in sorted(rule.names - set(space)):
+        raise unknown(f"variable in {text!r}:", name, space)
+    return rule
 
 
 def read_space_file(path: PathLike) -> SpaceFile:
     text = read_text(path, _MOST_BYTES)
     tables = _parse(text)
     numbers = NumberStyle((found[2] for found in _NUMBER_LINE.finditer(text.content)), None)
-    variables, defaults = {}, {}
+    variables, defaults, rules = {}, {}, _take_rules(tables)
     for name, table in tables.items():
         try:
             fields = _fields(table)
@@ -92,4 +124,6 @@ def read_space_file(path: PathLike) -> SpaceFile:
         if "default" in fields:
             defaults[name] = fields["default"]
     with located(text.source):
-        return SpaceFile(Space(variables), defaults or None)
+        space = Space(variables)
+        space.rules = tuple(_rule(rule, space) for rule in rules)
+    return SpaceFile(space, defaults or None)

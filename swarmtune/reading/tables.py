@@ -1,18 +1,19 @@
-"""A table from CSV, TSV or JSON Lines, whatever its delimiter, header case or title rows."""
+"""A table from CSV, TSV, JSON Lines or a workbook, whatever its delimiter, header case or title rows."""
 
 import contextlib
 import csv
 import io
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, located
 from swarmtune.files import PathLike
-from swarmtune.reading.numbers import NumberStyle
-from swarmtune.reading.text import Text, read_text
+from swarmtune.reading.numbers import NumberStyle, unambiguous
+from swarmtune.reading.text import Text, as_text, read_bytes, source_name
+from swarmtune.reading.workbook import Records, is_workbook, read_sheets
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 100
@@ -24,25 +25,72 @@ Cells = dict[str, str]
 @dataclass(frozen=True)
 class Table:
     source: str
-    rows: list[tuple[int, Cells]]  # the line number, and the wanted columns' trimmed text
+    rows: list[tuple[int, Cells]]  # the line number, and each column's trimmed text
     numbers: NumberStyle
+    columns: list[str]
+    further: list[str]  # those that were not asked for
 
     def at(self, line: int) -> contextlib.AbstractContextManager[None]:
         return located(f"{self.source}, line {line}")
 
 
-def read_table(path: PathLike, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    text = read_text(path)
+def read_table(
+    path: PathLike, required: Sequence[str], optional: Sequence[str] = (), decimal: str | None = None
+) -> Table:
+    """`decimal` is the decimal mark, if the caller has stated it."""
+    content, source = read_bytes(path), source_name(path)
+    if is_workbook(content):
+        return _workbook_table(read_sheets(content, source), source, required, optional)
+    text = as_text(content, source)
     start = text.content.lstrip()
     if not start:
         raise SwarmtuneError(f"{text.source} is empty; it needs the columns {', '.join(required)}.")
-    is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{]")
-    return (_json_table if is_json else _delimited_table)(text, required, optional)
+    if start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{]"):
+        return _json_table(text, required, optional)
+    return _delimited_table(text, required, optional, decimal)
+
+
+def _name(heading: str) -> str:
+    return heading.strip().strip("'\"").removeprefix("#").strip()
+
+
+def _with_further(header: Sequence[str], positions: dict[str, int]) -> dict[str, int]:
+    """The other columns too. One without a name, such as R's row names, is left out."""
+    columns = dict(positions)
+    for k, name in enumerate(map(_name, header)):
+        if name and k not in positions.values() and not name.startswith("Unnamed: "):
+            columns[f"{name} ({k + 1})" if name in columns else name] = k
+    return columns
+
+
+def _workbook_table(sheets: dict[str, Records], source: str, required: Sequence[str], optional: Sequence[str]) -> Table:
+    tables, wanted = [], [*required, *optional]
+    for title, records in sheets.items():
+        for place, (line, header) in enumerate(records[:_MOST_TITLE_ROWS]):
+            if set(required) <= set(positions := _positions(header, wanted, f"{source}, line {line}")):
+                columns = _with_further(header, positions)
+                rows = [(n, _cells(row, columns)) for n, row in records[place + 1 :] if any(row) and row != header]
+                tables.append((title, _table(source, rows, columns, wanted)))
+                break
+    if len(tables) != 1:
+        found = f"several sheets ({', '.join(title for title, _ in tables)})" if tables else "no sheet"
+        raise SwarmtuneError(f"{source} has {found} with the columns {', '.join(required)}; it needs exactly one.")
+    return tables[0][1]
+
+
+def _cells(row: Sequence[str], columns: dict[str, int]) -> Cells:
+    return {name: row[k] if k < len(row) else "" for name, k in columns.items()}
+
+
+def _table(source: str, rows: list[tuple[int, Cells]], columns: Iterable[str], wanted: Sequence[str]) -> Table:
+    """For formats that store numbers as numbers. Only those written as text can leave the decimal mark in doubt."""
+    numbers = NumberStyle((cell for _, cells in rows for cell in cells.values() if "e0" not in cell), None)
+    return Table(source, rows, numbers, list(columns), [name for name in columns if name not in wanted])
 
 
 def _positions(header: Sequence[str], wanted: Sequence[str], where: str) -> dict[str, int]:
     """Letter case counts only where it tells two wanted columns apart."""
-    names = [name.strip().strip("'\"").removeprefix("#").strip() for name in header]
+    names = [_name(name) for name in header]
     positions = {}
     for column in wanted:
         has_twin = sum(other.casefold() == column.casefold() for other in wanted) > 1
@@ -84,10 +132,10 @@ def _find_header(text: Text, required: Sequence[str], wanted: Sequence[str]) -> 
     )
 
 
-def _delimited_table(text: Text, required: Sequence[str], optional: Sequence[str]) -> Table:
+def _delimited_table(text: Text, required: Sequence[str], optional: Sequence[str], decimal: str | None) -> Table:
     delimiter, header_line, header = _find_header(text, required, [*required, *optional])
     positions = _positions(header, [*required, *optional], text.source)
-    width = max(k for k, name in enumerate(header) if name) + 1
+    columns, width = _with_further(header, positions), max(k for k, name in enumerate(header) if name) + 1
     rows, sample = [], list[str]()
     for line, cells in _records(text, delimiter, strict=True):
         if line <= header_line or not any(cells) or cells == header or cells[0].startswith("# "):
@@ -99,17 +147,18 @@ def _delimited_table(text: Text, required: Sequence[str], optional: Sequence[str
             )
         if len(cells) == 1 and any(other in cells[0] for other in ";\t,".replace(delimiter, "")) and width > 1:
             raise SwarmtuneError(f"{text.source}, line {line}: it does not use the header's separator {delimiter!r}.")
-        rows.append((line, {name: cells[k] if k < len(cells) else "" for name, k in positions.items()}))
+        rows.append((line, _cells(cells, columns)))
         sample += cells if len(sample) < _CELLS_SAMPLED else rows[-1][1].values()
     # The columns that are read say most about their own style; the others speak only when those do not.
-    own = NumberStyle((cell for _, cells in rows for cell in cells.values()), None)
-    return Table(text.source, rows, own if own.is_proven else NumberStyle(sample, "," if delimiter == ";" else None))
+    own = NumberStyle((cells[name] for _, cells in rows for name in positions), None, decimal)
+    numbers = own if own.is_proven else NumberStyle(sample, "," if delimiter == ";" else None, decimal)
+    return Table(text.source, rows, numbers, list(columns), [name for name in columns if name not in positions])
 
 
 def _json_records(text: Text) -> Iterator[tuple[int, Any]]:
     """Objects one after another, on a line each or not, or in one array."""
     # Pairs, so that a repeated key is seen; numbers as text, so that every format goes through one number reader.
-    decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_float=_exact, parse_int=str, parse_constant=str)
+    decoder = json.JSONDecoder(object_pairs_hook=tuple, parse_float=unambiguous, parse_int=str, parse_constant=str)
     content, position, line = text.content, 0, 1
     while True:
         start = position
@@ -128,22 +177,13 @@ def _json_records(text: Text) -> Iterator[tuple[int, Any]]:
         line, position = line + content.count("\n", position, end), end
 
 
-def _exact(literal: str) -> str:
-    # An exponent shows that the point of 1.234 marks decimals.
-    return literal if "e" in literal.lower() else f"{literal}e0"
-
-
 def _json_table(text: Text, required: Sequence[str], optional: Sequence[str]) -> Table:
-    rows = []
+    rows, wanted = [], [*required, *optional]
     for line, record in _json_records(text):
         where = f"{text.source}, line {line}"
         pairs = record if isinstance(record, tuple) else ()
-        positions = _positions([key for key, _ in pairs], [*required, *optional], where)
-        if not set(required) <= set(positions):
+        keys, values = [key for key, _ in pairs], ["" if value is None else str(value).strip() for _, value in pairs]
+        if not set(required) <= set(positions := _positions(keys, wanted, where)):
             raise SwarmtuneError(f"{where}: expected an object with the keys {', '.join(required)}.")
-        rows.append(
-            (line, {name: "" if pairs[k][1] is None else str(pairs[k][1]).strip() for name, k in positions.items()})
-        )
-    return Table(
-        text.source, rows, NumberStyle((c for _, cells in rows for c in cells.values() if "e0" not in c), None)
-    )
+        rows.append((line, _cells(values, _with_further(keys, positions))))
+    return _table(text.source, rows, dict.fromkeys(name for _, cells in rows for name in cells), wanted)

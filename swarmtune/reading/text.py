@@ -52,7 +52,14 @@ def read_bytes(path: PathLike, most: int = MOST_BYTES) -> bytes:
 
 
 def read_text(path: PathLike, most: int = MOST_BYTES) -> Text:
-    content, source = read_bytes(path, most), "standard input" if str(path) == "-" else str(path)
+    return as_text(read_bytes(path, most), source_name(path))
+
+
+def source_name(path: PathLike) -> str:
+    return "standard input" if str(path) == "-" else str(path)
+
+
+def as_text(content: bytes, source: str) -> Text:
     if content.startswith(_WORKBOOK_STARTS):
         raise SwarmtuneError(f"{source} is a workbook or an archive, not text; save it as CSV.")
     encoding, is_guessed = marked_encoding(content), False

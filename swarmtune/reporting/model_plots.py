@@ -76,6 +76,7 @@ def _loss_label(study: Study) -> str:
     return f"{style.score_name(study.settings)},\nless the winner's (model)"
 
 
+@style.needs(Study)
 def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The estimated score over two parameters, the others being the winner's. By default w by c, if they were tuned."""
     winner, model = _winner_and_model(study)
@@ -103,6 +104,7 @@ def landscape(study: Study, x: str | None = None, y: str | None = None, *, ax: A
     return ax
 
 
+@style.needs(Study)
 def sweep(study: Study, name: str, *, ax: Axes | None = None) -> Axes:
     """The estimated score along one parameter, the others being the winner's, with a 95% band."""
     winner, model = _winner_and_model(study)
@@ -144,6 +146,7 @@ def _variant(study: Study, winner: Params, name: str, value: Any) -> Params:
     return kept
 
 
+@style.needs(Study)
 def importance(study: Study, *, ax: Axes | None = None) -> Axes:
     """Each parameter's share of the score's variation over the whole space."""
     shares = list(study.importance.items())[:_MOST_BARS]
@@ -157,6 +160,7 @@ def importance(study: Study, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@style.needs(Study)
 def ablation(study: Study, *, ax: Axes | None = None) -> Axes:
     """The gain of each change on the way from the defaults to the winner, in order from the top."""
     steps = study.ablation[:_MOST_BARS]

@@ -33,6 +33,7 @@ def _round_scores(study: Study) -> pd.DataFrame:
     return rounds
 
 
+@style.needs(Study)
 def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> Axes:
     """How the runs were spread over the candidates, each with its score so far.
 
@@ -75,6 +76,7 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
     return ax
 
 
+@style.needs(Study)
 def progress(study: Study, *, ax: Axes | None = None) -> Axes:
     """The candidates' scores against the runs spent."""
     if is_sampled(study):
@@ -97,6 +99,7 @@ def progress(study: Study, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@style.needs(Study)
 def validation(study: Study, *, ax: Axes | None = None) -> Axes:
     """Tuned against default on each instance, on fresh seeds, with 95% intervals.
 

@@ -11,21 +11,23 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 from swarmtune.comparison.comparison import Comparison
 from swarmtune.files import PathLike, write_atomically
 from swarmtune.markup import element, table
 from swarmtune.models.blas import one_blas_thread
-from swarmtune.reporting import model_plots, race_plots, run_plots
+from swarmtune.reporting import campaign_plots, model_plots, race_plots, run_plots
 from swarmtune.reporting.search_plots import is_sampled
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
+from swarmtune.space import described_space
 from swarmtune.store import REPORT
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.verdict.wording import usage_line
 
-_MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS = 25, 4, 40
+_MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS, _MOST_COLUMNS = 25, 4, 40, 12
 # The page needs nothing from outside, and may run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -138,15 +140,24 @@ def _comparison(comparison: Comparison) -> tuple[str, list[str]]:
 
 
 def _optimization(optimization: Optimization) -> tuple[str, list[str]]:
-    history = optimization.history
+    history, space = optimization.history, described_space(optimization.settings["space"])
     ascending = [True, optimization.settings["direction"] == "minimize"]
-    best = history[history["status"] == "ok"].sort_values(["violation", "value"], ascending=ascending)
+    best = history[history["value"].notna()].sort_values(["violation", "value"], ascending=ascending)
+    is_inside = np.ones(len(best), dtype=bool)
+    for name, variable in space.items():
+        is_inside &= best[name].map(variable.contains).astype(bool) | best[name].isna()
+    plots: list[Plot] = [
+        (run_plots.convergence, "The best feasible value so far."),
+        (campaign_plots.approach, "The same, as its distance from the final value."),
+    ]
+    for name in [*list(space)[:_MOST_COLUMNS], *optimization.outputs[:_MOST_COLUMNS]]:
+        plots.append((functools.partial(campaign_plots.evaluations, name=name), f"The value against {name}."))
     return f"Optimizing with {optimization.settings['algo']}", [
-        _plots(optimization, [(run_plots.convergence, "The best feasible value so far.")]),
-        _frame("The best evaluations", best.drop(columns="status")),
-        _frame(
-            "Pending points", history[history["status"] == "pending"].drop(columns=["status", "value", "violation"])
-        ),
+        _plots(optimization, plots),
+        _frame("The best evaluations", best[is_inside].drop(columns="status")),
+        _frame("Results outside the present bounds", best[~is_inside].drop(columns="status")),
+        _frame("Corrected results", history[history["id"].isin(optimization.corrections)]),
+        _frame("Pending points", history.loc[history["status"] == "pending", ["id", *space]]),
         _failures(optimization.failures.values()),
     ]
 

@@ -10,10 +10,14 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 from swarmtune.comparison.comparison import ALPHA, Comparison
+from swarmtune.core.optimizer import Optimizer
+from swarmtune.core.result import Result
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, NothingToPlotError
+from swarmtune.simulators.optimization import Optimization
 
 
+@style.needs(Result, Optimizer, Optimization, Comparison)
 def convergence(results: Any, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The best value against evaluations, for a result, an optimizer or an optimization.
 
@@ -62,6 +66,7 @@ def nemenyi_difference(algorithms: int, problems: int) -> float:
     return float(studentized * math.sqrt(algorithms * (algorithms + 1) / (12 * problems)))
 
 
+@style.needs(Comparison)
 def critical_difference(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
     """Mean ranks over the problems. A bar joins algorithms that Nemenyi's test cannot tell apart."""
     ranks, problems = comparison.ranks, len(comparison._mean_errors)

@@ -1,7 +1,9 @@
 """What all plots share: colours, labels and scales."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from matplotlib import ticker
@@ -22,6 +24,37 @@ _LONGEST_LABEL = 30
 
 class NothingToPlotError(SwarmtuneError):
     """The results do not hold what this plot shows."""
+
+
+Plot = TypeVar("Plot", bound=Callable[..., Axes])
+_MADE_BY = {
+    "Study": "a study, from tune",
+    "Comparison": "a comparison, from compare",
+    "Optimization": "an optimization's folder, opened with load",
+    "Optimizer": "an optimizer",
+    "Result": "a result, from minimize",
+}
+
+
+def needs(*kinds: type) -> Callable[[Plot], Plot]:
+    """A plot that is given another kind of result says what it takes."""
+
+    def checked(plot: Plot) -> Plot:
+        first = next(iter(inspect.signature(plot).parameters))
+
+        @functools.wraps(plot)
+        def draw(*arguments: Any, **options: Any) -> Axes:
+            results = arguments[0] if arguments else options.get(first)
+            if not isinstance(results, kinds):
+                wanted, name = "; or ".join(_MADE_BY[kind.__name__] for kind in kinds), type(results).__name__
+                raise SwarmtuneError(
+                    f"the plot {plot.__name__} takes {wanted}. It was given {_MADE_BY.get(name, name)}."
+                )
+            return plot(*arguments, **options)
+
+        return cast(Plot, draw)
+
+    return checked
 
 
 def axes(ax: Axes | None) -> Axes:

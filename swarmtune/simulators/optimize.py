@@ -1,35 +1,87 @@
 """`swarmtune optimize`: a folder's optimizer, fed by an outside program."""
 
 import contextlib
+import logging
 import math
+import shlex
+import time
 from collections import deque
+from collections.abc import Collection
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.core.batch import params_by_id
+from swarmtune.core.evaluations import RESERVED
+from swarmtune.core.optimizer import Optimizer, settings_of
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command
+from swarmtune.execution.output import Reading
 from swarmtune.execution.pool import Pool, Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.reading.results import Told
+from swarmtune.simulators.checking import as_evaluated
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.space import Params
-from swarmtune.store import refuse_changes
+from swarmtune.store import Store, refuse_changes
 
 WORKSPACE = "evaluations"
 _MOST_OPENING_FAILURES = 8
 
 
 @dataclass(frozen=True)
-class _Simulation:
+class Simulation:
     command: Command
+    needed: Collection[str] = ()  # outputs that constraints name
+
+    def values(self, id_: int, params: Params) -> Params:
+        return params | {"id": id_} if "id" in self.command.used else params
+
+    def told(self, id_: int, params: Params, reading: Reading) -> Told:
+        # A program often repeats its inputs among its outputs.
+        outputs = {name: value for name, value in reading.outputs.items() if name not in (*params, *RESERVED)}
+        for name in set(self.needed) - outputs.keys():
+            has = ", ".join(outputs) or "none"
+            raise SwarmtuneError(
+                f"the program gave no output {name!r}, which a constraint needs; its outputs are {has}."
+            )
+        return Told(id_, reading.value, reading.violations, outputs)
 
     def __call__(self, id_: int, params: Params) -> Told:
         try:
-            return Told(id_, *self.command(str(id_), params | {"id": id_} if "id" in self.command.used else params))
+            return self.told(id_, params, self.command(str(id_), self.values(id_, params)))
         except SwarmtuneError as error:
             return Told(id_, math.nan, error=str(error))
+
+
+def check(opt: Optimizer, command: Command) -> dict[str, Any]:
+    """Evaluates the optimizer's first point, and gives what was called and read. Nothing is stored."""
+    ((id_, params),), settings = params_by_id(opt.ask(1)), settings_of(opt)
+    simulation, output, started = Simulation(command, settings.needed_outputs), list[str](), time.perf_counter()
+    argv, files, stdin = command.filled(simulation.values(id_, params))
+    told = simulation.told(id_, params, command.runner.run("check", argv, files, stdin, output))
+    return {
+        "params": params,
+        "command": shlex.join(argv),
+        "stdin": stdin,
+        "output": "\n".join(output),
+        "value": told.value,
+        "outputs": told.outputs or None,
+        "violation": as_evaluated(told, params, settings).violation,
+        "seconds": round(time.perf_counter() - started, 3),
+    }
+
+
+def _note_the_program(store: Store, command: Command, opt: Optimizer) -> None:
+    log, before, now = logging.getLogger("swarmtune"), store.get("files") or {}, command.fingerprints()
+    has_results = opt.result.nfev > 0
+    if has_results and store.get("program") is not None:
+        refuse_changes(store.folder, {"program": store.get("program")}, {"program": command.describe()})
+    if opt.done and has_results:
+        log.warning("Nothing was run: this is the finished run stored in %s. --extend goes on with it.", store.folder)
+    if has_results and (edited := [name for name, digest in now.items() if before.get(name, digest) != digest]):
+        log.warning("%s changed after those results were stored. To start afresh, give a new --out.", ", ".join(edited))
+    store.put(program=command.describe(), files=now | before if has_results else now)
 
 
 def optimize(
@@ -41,13 +93,13 @@ def optimize(
     store.coordinate(many_hosts=True)
     opt = folder.peek()
     with store.transaction():
-        if opt.result.nfev and store.get("program") is not None:
-            refuse_changes(store.folder, {"program": store.get("program")}, {"program": command.describe()})
-        store.put(program=command.describe())
+        _note_the_program(store, command, opt)
     is_local = not hasattr(workers, "submit")  # workers elsewhere may not see this folder
     command = command.in_workspace(store.folder / WORKSPACE if is_local else None)
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(open_pool(_Simulation(command), workers, threads=True))
+        pool = stack.enter_context(
+            open_pool(Simulation(command, settings_of(opt).needed_outputs), workers, threads=True)
+        )
         stack.callback(command.runner.supervisor.stop)
         bar = stack.enter_context(progress_bar(opt.budget, "evaluations", progress, opt.result.nfev))
         _feed(folder, pool, bar, has_worked=keep_going or opt.result.nfev > 0)

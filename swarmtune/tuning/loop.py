@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from swarmtune.core.told import as_values
+from swarmtune.core.told import as_number
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.guarded import Guarded
 from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
@@ -68,6 +68,10 @@ def run_study(
             stack.callback(target.function.runner.supervisor.stop)
         if isinstance(function, Guarded):
             stack.callback(function.stop)
+        if study.final is not None:
+            logging.getLogger("swarmtune").warning(
+                "Nothing was run: this is the finished study in %s.", study.final.folder
+            )
         try:
             if study.final is None:
                 _announce(study, target, pool.count_workers())
@@ -134,14 +138,8 @@ def _feed(study: RunningStudy, runner: JobRunner, bar: Any, takes_ids: bool) -> 
 def _take(study: RunningStudy, id_: int, outcome: Outcome) -> None:
     value, seconds = outcome.value, outcome.seconds
     if isinstance(value, Reading):
-        value, seconds = value.value, seconds if value.seconds is None else value.seconds
-    cost = value if type(value) is float else _as_cost(value)
+        seconds = seconds if value.seconds is None else value.seconds
+        value = value.value
+    cost = value if type(value) is float else as_number(value, "the target")
     study.check_cost(cost)
     study.take(id_, cost, seconds, outcome.error)
-
-
-def _as_cost(value: Any) -> float:
-    try:
-        return float(as_values(value, 1)[0])
-    except SwarmtuneError:
-        raise SwarmtuneError(f"the target must give one number, its cost; it gave {value!r:.80}.") from None

@@ -85,12 +85,12 @@ class Runs(NamedTuple):
     cost: Floats
 
     def where(self, chosen: Bools | Ints | slice) -> "Runs":
-        return Runs(*(column[chosen] for column in self))
+        return Runs._make(column[chosen] for column in self)
 
 
 def as_runs(entries: Sequence[tuple[int, int, int, float]]) -> Runs:
     table = np.array(entries, dtype=float).reshape(-1, 4)
-    return Runs(*table[:, :3].T.astype(np.int64), table[:, 3])
+    return Runs._make([*table[:, :3].T.astype(np.int64), table[:, 3]])
 
 
 def by_instance(instances: Ints) -> list[Ints]:

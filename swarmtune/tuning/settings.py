@@ -91,6 +91,8 @@ class Settings:
             "held_out": names[self.tuning_count :],
             "method": self.method_name,
         }
+        if self.space.rules:
+            described["requires"] = [rule.text for rule in self.space.rules]
         if self.direction == "minimize":  # as in folders from before there was a choice
             del described["direction"]
         return dict(json.loads(json.dumps(described)))

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import optuna
 import pytest
-from scipy import optimize
+from scipy import optimize, sparse
 
 import swarmtune as st
 
@@ -58,3 +58,29 @@ def test_scipy_callbacks_and_missing_bounds():
     assert (result.fun, result.nfev) == (0, 10)
     with pytest.raises(ValueError, match="needs finite bounds"):
         optimize.minimize(optimize.rosen, [1, 1], method=st.scipy_method)
+
+
+def through_scipy(f=optimize.rosen, **given):
+    options = {"algo": "pso", "budget": 600, "seed": 1} | given.pop("options", {})
+    return optimize.minimize(f, [0, 0], method=st.scipy_method, bounds=[(-2, 2)] * 2, options=options, **given)
+
+
+def test_scipys_iterations_status_and_stop():
+    def stop(intermediate_result):
+        raise StopIteration
+
+    assert through_scipy(options={"maxiter": 10, "swarm_size": 5}).nfev == 55 and through_scipy().status == 0
+    stopped, impossible = through_scipy(callback=stop), through_scipy(constraints={"type": "INEQ", "fun": lambda x: -1})
+    assert (stopped.status, stopped.success, impossible.status, impossible.success) == (99, False, 4, False)
+    assert through_scipy(callback=[].append).success
+
+
+def test_a_sparse_constraint_with_keep_feasible_is_never_broken():
+    sums, limit = [], optimize.LinearConstraint(sparse.csr_array([[1.0, 1.0]]), -np.inf, 1, keep_feasible=True)
+    result = through_scipy(lambda x: sums.append(x.sum()) or ((x - 1) ** 2).sum(), constraints=limit)
+    assert max(sums) <= 1 and result.fun == pytest.approx(0.5, abs=0.01)
+
+
+def test_it_works_inside_basinhopping():
+    inner = {"method": st.scipy_method, "bounds": [(-2, 2)] * 2, "options": {"algo": "pso", "budget": 600, "seed": 1}}
+    assert optimize.basinhopping(optimize.rosen, [0, 0], niter=2, minimizer_kwargs=inner).fun < 0.01

@@ -25,14 +25,14 @@ VALUES = {"r": 0.1 + 0.2, "name": "a b; touch pwned $(id) {r}"}
 
 def test_arguments_arrive_whole_and_with_every_digit(command, tmp_path):
     body = f"assert sys.argv[2:] == ['--name={VALUES['name']}', '{{other thing}}']; print(sys.argv[1])"
-    assert command(body, "{r}", "--name={name}", "{other thing}")("1", VALUES) == (0.1 + 0.2, 0)
+    assert command(body, "{r}", "--name={name}", "{other thing}")("1", VALUES).value == 0.1 + 0.2
     assert not (tmp_path / "pwned").exists() and not list((tmp_path / "work").iterdir())
 
 
 def test_json_goes_in_and_comes_out(command):
     body = "import json; print('log {'); "
     body += "print(json.dumps({'out': {'f': json.load(sys.stdin)['r']}, 'g': [-1, 2, 3]}, indent=1)); print('bye')"
-    assert command(body, rule={"key": "out.f", "violation": "g"})("1", VALUES) == (0.1 + 0.2, 5)
+    assert command(body, rule={"key": "out.f", "violations": ["g"]})("1", VALUES)[:2] == (0.1 + 0.2, [-1, 2, 3])
 
 
 def test_a_template_is_filled_in_a_folder_of_its_own(command, tmp_path):
@@ -41,7 +41,7 @@ def test_a_template_is_filled_in_a_folder_of_its_own(command, tmp_path):
     body = "assert open('deck.in', 'rb').read() == b'\\xb5 2.0\\r\\nx {keep}'\n"
     body += "open('out', 'w').write(open(sys.argv[1]).read())"
     built = command(body, "mesh.dat", templates=[tmp_path / "deck.in.template"], rule={"file": "out"})
-    assert built("1", {"r": 2.0, "name": "x"}) == (150, 0) and not (tmp_path / "out").exists()
+    assert built("1", {"r": 2.0, "name": "x"}).value == 150 and not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(("rule", "value"), [({}, 7), ({"regex": r"^drag = (\S+)"}, 2)])

@@ -1,12 +1,13 @@
 import math
 
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.reading.numbers import plain_number
-from swarmtune.reading.results import read_results, read_starting_points
+from swarmtune.reading.results import Reading, read_points, read_results
 
 EXPECTED = [(0, 1.5), (3, -1234.25), (4, "failed")]
 PLAIN = "id,value,note\n0,1.5,é\n2,,\n3,-1234.25,\n4,failed,\n"
@@ -22,6 +23,8 @@ RESULTS = {
     "semicolons": b"sep=;\nID;Value\n0,0;1,5\n2;\n3;-1.234,25\n4;NaN\n",
     "title and blanks": b"Week 3,,\n\n x , VALUE , Id \n7,1.5,0.0\n,,\n\n7,,2\n7,-1.23425D+03,3.0\n7,FAILED,4\n,,\n",
     "quoted": '"id","value"\n"0","1,5"\n"3","−1 234,25"\n"4","inf"\n'.encode(),
+    "from R": b'"","id","value"\n"1",0,1.5\n"2",2,NA\n"3",3,-1234.25\n"4",4,NaN\n',
+    "another name": b"id,Cost,note\n0,1.5,fine\n2,,\n3,-1234.25,\n4,failed,mesh\n",
     "joined": b"id,value\n0,1.5\n\xef\xbb\xbfid,value\n3,-1234.25\n4,nan",
     "json lines": b'{"ID": 0, "value": 1.5}\n\n{"id": 2, "value": null}\n'
     b'{"value": "-1234.25", "id": 3.0}\n{"id": 4, "value": NaN}\n',
@@ -57,7 +60,13 @@ def test_results_as_people_save_them(tmp_path, form):
         ("id,value\n0,1\n1;2\n", "line 3: it does not use the header's separator"),
         ('id,value,note\n0,1,"open\n1,2,\n', "line 2: a quote is never closed"),
         ("id,value,Value\n0,1,2\n", "line 1: there are 2 columns named 'value'"),
-        ("id,cost\n0,1\n", "no header with the columns id, value"),
+        ("run,cost\n0,1\n", "no header with the columns id"),
+        ("id,cost,time\n0,1,2\n", "which of cost, time holds it, with --value-column"),
+        ("id,note\n0,fine\n", "no column of values"),
+        ("id;value\n0;987\n1;1.204\n", "line 3: '1.204' is ambiguous.*--decimal"),
+        ("id,value,violation\n0,1,0\n1,2,\n", "line 3: the violation is blank"),
+        ("id,value,violation\n0,1,NA\n", "line 2: the violation is blank"),
+        ('{"id": 0, "value": 1}\n{"id": 1, "valeu": 2}', "line 2: it has no key 'value'"),
         ('{"id": 0, "value": 1}\n{"id": 1, "val', "line 2: not valid JSON"),
         ('{"id": 0, "value": true}', "line 1: 'True' is not a number"),
         ("\n", "is empty"),
@@ -137,12 +146,86 @@ def test_bad_space_files_name_the_cause(tmp_path, content, words):
 
 def test_starting_points(tmp_path):
     space = st.Space({"r": st.Float(0, 9), "kind": st.Choice(["=a", True, 2])})
-    starts = read_starting_points(saved(tmp_path, "R;kind;value\n1,5;'=a;\n2;TRUE;0,25\n3;2,0;1\n"), space)
-    assert starts == {
-        "guesses": [{"r": 1.5, "kind": "=a"}],
-        "evaluated": [[{"r": 2, "kind": True}, {"r": 3, "kind": 2}], [0.25, 1], [0, 0]],
-    }
-    decomposed = read_starting_points(saved(tmp_path, "k\ne\u0301\n"), st.Space({"k": st.Choice(["é", "b"])}))
-    assert decomposed["guesses"] == [{"k": "é"}]
+    guesses, results = read_points(saved(tmp_path, "R;kind;cost\n1,5;'=a;\n2;TRUE;0,25\n30;2,0;1\n"), space)
+    assert guesses == [{"r": 1.5, "kind": "=a"}]
+    assert [(told.params, told.value) for told in results] == [
+        ({"r": 2, "kind": True}, 0.25),
+        ({"r": 30, "kind": 2}, 1),
+    ]
+    assert read_points(saved(tmp_path, "k\ne\u0301\n"), st.Space({"k": st.Choice(["é", "b"])}))[0] == [{"k": "é"}]
     with pytest.raises(st.SwarmtuneError, match="line 2: variable 'r'"):
-        read_starting_points(saved(tmp_path, "r,kind\n10,2\n"), space)
+        read_points(saved(tmp_path, "r,kind\n10,2\n"), space)
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(",", 1204), (".", 1.204)])
+def test_a_stated_decimal_mark_settles_it(tmp_path, decimal, value):
+    results = read_results(saved(tmp_path, "id;value\n0;987\n1;1.204\n"), how=Reading(decimal=decimal))
+    assert [told.value for told in results] == [987, value]
+
+
+def test_further_columns_are_outputs_or_are_named_as_unused(tmp_path):
+    how = Reading(value_column="DRAG")
+    (told,) = read_results(saved(tmp_path, "id,drag,violaton,note,empty\n0,1,2,fine,\n"), how=how)
+    assert (told.value, told.violations, told.outputs) == (1, None, {"violaton": 2})
+    assert "kept as an output" in how.notices["violaton"] and "not used" in how.notices["note"]
+
+
+def workbook(tmp_path, **sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(tmp_path / "results.xlsx")
+    return tmp_path / "results.xlsx"
+
+
+def test_a_workbook_reads_like_its_csv(tmp_path):
+    rows = [["Week 3"], [], ["ID", "Value"], [0, 1.5], [2, None], [3.0, "-1234,25"], [4, "failed"], [5, 1.204]]
+    assert pairs(workbook(tmp_path, notes=[["hello"]], results=rows)) == [*EXPECTED, (5, 1.204)]
+
+
+def test_unclear_workbooks_are_refused(tmp_path):
+    rows = [["id", "value"], [0, "=1+1"]]
+    with pytest.raises(st.SwarmtuneError, match="line 2: 'a formula without a stored value'"):
+        read_results(workbook(tmp_path, one=rows))
+    with pytest.raises(st.SwarmtuneError, match=r"several sheets \(one, two\)"):
+        read_results(workbook(tmp_path, one=rows, two=rows))
+    with pytest.raises(st.SwarmtuneError, match="cannot read the workbook"):
+        read_results(saved(tmp_path, workbook(tmp_path, one=rows).read_bytes()[:-30]))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        (
+            "space.json",
+            '{"R": {"low": 0.5, "high": 1e6, "log": true}, "k": {"choices": ["no", 2]}, "requires": "R > 1"}',
+        ),
+        ("space.yaml", "requires: [R > 1]\nR:\n  low: .5\n  high: 1e6\n  log: True\nk:\n  choices: [no, 2]\n"),
+        ("space.toml", '[R]\nlow = 0.5\nhigh = 1e6\nlog = true\n[k]\nchoices = ["no", 2]\nrequires = "R > 1"'),
+    ],
+)
+def test_a_space_in_any_format_with_its_rule(tmp_path, name, content):
+    (tmp_path / name).write_text(content)
+    space = st.read_space(tmp_path / name)
+    assert dict(space) == {"R": st.Float(0.5, 1e6, log=True), "k": st.Choice(["no", 2])}
+    assert space.allows({"R": 2, "k": 2}) and not space.allows({"R": 1, "k": 2})
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("s.json", '{"R": {"low": 1, "high": 2},\n"R": {}}', "'R' is given twice"),
+        ("s.json", '{"R": {"low": 1,\n', "line 2: not valid JSON"),
+        ("s.json", "[1]", "must map each variable"),
+        ("s.yaml", "R: {low: 1, high: 2}\nR: {}", "'R' is given twice"),
+        ("s.yaml", "R:\n\tlow: 1", "line 2: not valid YAML"),
+        ("s.yaml", "R: &a [*a]", "s.yaml"),
+        ("s.yaml", "R: {low: 1, high: 2}\nrequires: r < 2", "Did you mean 'R'"),
+    ],
+)
+def test_bad_json_and_yaml_name_the_cause(tmp_path, name, content, words):
+    (tmp_path / name).write_text(content)
+    with pytest.raises(st.SwarmtuneError, match=words):
+        st.read_space(tmp_path / name)

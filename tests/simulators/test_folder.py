@@ -45,7 +45,7 @@ def test_a_tell_is_all_or_nothing_and_can_be_repeated(cli, run):
     assert cli("ask", run, "--pending") == first
     assert "line 3: id 3 was never asked" in cli.error("tell", run, "-", input="id,value\n0,1\n3,1\n")
     assert "conflicts" in cli.error("tell", run, "-", input="id,value\n0,1\n0,2\n")
-    results = "id,value,violation\n0,0.30000000000000004,\n1,,\n2,-5,0.5\n"
+    results = "id,value,violation\n0,0.30000000000000004,0\n1,,\n2,-5,0.5\n"
     assert cli.json("tell", run, "-", input=results)["new"] == 2
     assert cli.json("tell", run, "-", input=results.replace("0.30000000000000004", "0.3"))["new"] == 0
     assert "line 3: id 0 has already been told" in cli.error("tell", run, "-", input="id,value\n1,1\n0,failed\n")

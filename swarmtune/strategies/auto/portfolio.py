@@ -109,6 +109,15 @@ class Portfolio(Saved):
             elif entry.cost < before:
                 part.follow(entry)
 
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        archive = self._archive
+        rows = zip(archive.units, archive.values.tolist(), archive.constraints.tolist(), archive.costs, strict=True)
+        return [
+            (self._point(unit), Outcome(value, tuple(broken), True))
+            for unit, value, broken, cost in rows
+            if cost < np.inf
+        ]
+
     def favourite(self) -> Proposal | None:
         """The point that it believes best, if values are noisy."""
         with one_blas_thread(), np.errstate(all="ignore"):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from swarmtune.algorithms.base import Algorithm, SwarmParams
-from swarmtune.algorithms.swarm import FLYING, Swarm, scatter
+from swarmtune.algorithms.swarm import FLYING, LARGEST_PLAIN_COST, Swarm, scatter
 from swarmtune.arrays import Floats, Ints, all_unshared
 from swarmtune.errors import SwarmtuneError
 from swarmtune.problems.objective import CompiledObjective
-from swarmtune.strategies.protocol import EARLIER, Start, State
+from swarmtune.strategies.protocol import EARLIER, Outcome, Start, State
 from swarmtune.strategies.swarm.driver import STOPPED, driver_for
 from swarmtune.strategies.swarm.islands import fly_apart
 from swarmtune.strategies.swarm.ledger import empty_ledger, enqueue_placed, record_of
@@ -117,6 +117,33 @@ class CompiledSwarm:
         elif self._goal.target is not None:
             least = min(map(cost_of, self._goal.sign * values, violations))
             self.stopped |= bool(least <= ledger.tally[0]["target_cost"])
+
+    def move(self, id_: int, point: Floats) -> None:
+        """A pending point was run a little off."""
+        row = np.searchsorted(self.ledger.ids[: self._asked], id_)
+        particle = self.ledger.particle[row]
+        if np.array_equal(self.swarm.x[particle], self.ledger.points[row]):
+            self.swarm.x[particle] = point
+        self.ledger.points[row] = point
+
+    def add(self, point: Floats, outcome: Outcome) -> None:
+        """A result that was not asked for. If it is the best, the particle with the worst memory takes it over."""
+        swarm = self.swarm
+        if outcome.cost < swarm.best_cost[0] and self._has_whole_memories:
+            worst = swarm.pbest_cost.argmax()
+            swarm.pbest[worst], swarm.pbest_cost[worst] = point, outcome.cost
+        start_from(self.record, point, self._goal.sign * outcome.value, outcome.violation)
+        self.stopped |= bool(has_stopped(self.record))
+
+    @property
+    def _has_whole_memories(self) -> bool:
+        return self._algorithm.name != "cpso-h"  # most of its particles remember single variables
+
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        """The particles' own bests, where those are feasible."""
+        swarm = self.swarm
+        known = np.flatnonzero(np.abs(swarm.pbest_cost) < LARGEST_PLAIN_COST) if self._has_whole_memories else ()
+        return [(swarm.pbest[i].copy(), Outcome(float(swarm.pbest_cost[i]), is_free=True)) for i in known]
 
     def standing(self) -> tuple[Record, dict[str, Any]]:
         """The real record takes a round in the order of its ids, so the results held are counted in a copy."""

@@ -44,6 +44,9 @@ class SwarmStrategy(Saved):
         if cost < swarm.best_cost[0]:
             swarm.best[:], swarm.best_cost[0] = point, cost
 
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        return self.compiled.remembered()
+
     def own_best(self, ticket: int) -> Floats:
         """The best point so far of the particle whose point is out with this ticket."""
         ledger = self.compiled.ledger

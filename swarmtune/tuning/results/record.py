@@ -2,7 +2,7 @@
 
 import functools
 import json
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class StudyRecord:
             self.races = [json.loads(record) for (record,) in store.rows("SELECT record FROM races ORDER BY id")]
             self._runs = store.rows(f"SELECT {', '.join(_RUN_COLUMNS)} FROM runs ORDER BY id")
         self.verdict: dict[str, Any] = self.meta["verdict"] or {}
-        self.direction: str = self.settings.get("direction", "minimize")
+        self.direction: Literal["minimize", "maximize"] = self.settings.get("direction", "minimize")
         self.sign = -1.0 if self.direction == "maximize" else 1.0  # from scores to the user's side of 0
 
     @property

@@ -70,7 +70,7 @@ class SamplerGuide:
         weights = np.sqrt(scales.weights / scales.weights.max() + 1e-6)[
             np.searchsorted(scales.instances, runs.instance)
         ]
-        worth = np.bincount(owner, weights)
+        worth = np.bincount(owner, weights).astype(float)
         return scales, tried, np.bincount(owner, weights * scales.values) / worth, worth
 
     def standing(self) -> Standing | None:

@@ -20,7 +20,7 @@ from swarmtune.tuning.settings import Settings
 
 _REFIT_GROWTH = 1.6
 _FEWEST_MODELLED = 6  # candidates
-_ELSEWHERE_SHARE, _ELSEWHERE_UNTIL = 0.3, 0.7  # of the new candidates, up to this share of the search
+_ELSEWHERE_SHARE, _ELSEWHERE_UNTIL = 0.45, 0.6  # of the new candidates, up to this share of the search
 _LEAST_DISTANCE = 0.05  # between finalists, in the unit cube
 _DESIGN_TRIES = 5000
 _MOST_AVERAGED, _AVERAGED_SHARE, _REGION_RADIUS = 25, 0.1, 0.5

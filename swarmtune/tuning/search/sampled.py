@@ -20,7 +20,7 @@ from swarmtune.tuning.settings import Settings
 UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
 
-_OPENING_SHARE = 0.15  # of the search: an even spread, before the model is consulted
+_OPENING_SHARE = 0.18  # of the search: an even spread, before the model is consulted
 _LEAST_STEP, _STEP_SHARE = 12, 0.04  # runs decided on at once; the share, of those so far, bounds the number of fits
 _REPEAT_SHARE = {ModelGuide: 0.12, SamplerGuide: 0.4}  # of a step's runs, for earlier candidates
 _MOST_CANDIDATES = 1500  # a larger study starts each on more runs

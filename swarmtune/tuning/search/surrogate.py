@@ -49,7 +49,7 @@ class Surrogate:
         if hyper is None or len(hyper.own) != functions:
             hyper = Likelihood(self._observations(_MOST_FITTED, 1.0)[0], cube.parameter_of, functions).most_probable()
         self.data, self._members = self._observations(MOST_OBSERVATIONS, hyper.lengths)
-        weights = np.bincount(self._function_of, self.scales.weights)
+        weights = np.bincount(self._function_of, self.scales.weights).astype(float)
         self.process = GaussianProcess(self.data, hyper, weights, seen / max(instances, seen))
 
     def _observations(self, most: int, lengths: Floats | float) -> tuple[Observations, sparse.csr_array]:

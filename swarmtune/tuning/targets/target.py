@@ -21,4 +21,5 @@ class Target:
     def fingerprint(self) -> Any:
         """Equal for equal targets, as JSON data."""
         named = {key: instance_names(self.options.get(key) or ()) for key in ("instances", "held_out")}
-        return [as_space(self.space).describe(), self.options | named]
+        space = as_space(self.space)
+        return [space.describe(), self.options | named, *(rule.text for rule in space.rules)]

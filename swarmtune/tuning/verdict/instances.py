@@ -50,19 +50,21 @@ def instance_rows(
     names: Mapping[str, Sequence[Any]], groups: Mapping[str, Pairs], direction: str, score: str
 ) -> list[dict[str, Any]]:
     """The tests share one level (Holm's method), so that a long table has no chance findings."""
-    rows, estimates, sign = [], [], -1.0 if direction == "maximize" else 1.0
+    rows: list[dict[str, Any]] = []
+    estimates, sign = [], -1.0 if direction == "maximize" else 1.0
     for group, instances in names.items():
-        pairs = groups.get(group, Pairs(*np.empty((2, 0, len(instances))), False))
-        scores = _scores(pairs, direction, score)
+        no_runs = np.empty((0, len(instances)))
+        pairs = groups.get(group, Pairs(no_runs, no_runs, False))
+        baseline, challenger = _scores(pairs, direction, score)
         for k, name in enumerate(instances):
-            own = pairs.defaults[:, k], pairs.winner[:, k]
-            typical = [_typical(values, sign) if len(values) else None for values in own]
+            own, runs = (pairs.defaults[:, k], pairs.winner[:, k]), len(baseline)
+            defaults, winner = (_typical(values, sign) if runs else None for values in own)
             failed = [int(np.isnan(values).sum()) for values in own]
-            entries = (name, group, *typical, _factor(*typical, sign, score), KINDS[0], *failed, len(own[0]))  # type: ignore[call-arg]
+            entries = (name, group, defaults, winner, _factor(defaults, winner, sign, score), KINDS[0], *failed, runs)
             rows.append(dict(zip(COLUMNS, entries, strict=True)))
-            if len(own[0]):
-                estimate = group_gain(*scores[:, :, [k]], score, is_blind=pairs.is_exact, is_held_out=False)
-                estimates.append((rows[-1], estimate))
+            if runs:
+                column = baseline[:, [k]], challenger[:, [k]]
+                estimates.append((rows[-1], group_gain(*column, score, is_blind=pairs.is_exact, is_held_out=False)))
     p_values = holm(np.array([estimate["p_value"] or 0.0 for _, estimate in estimates]))
     for (row, estimate), p_value in zip(estimates, p_values, strict=True):
         side = int(np.sign(estimate["gain"])) if p_value < ALPHA else 0
@@ -75,6 +77,7 @@ def instance_rows(
 
 def carrier(pairs: Pairs, direction: str, score: str) -> int | None:
     """The position of the instance that most of a gain comes from, if there is one."""
-    gains = (gains_of(*_scores(pairs, direction, score), score) / pairs.winner.size).sum(axis=0)  # type: ignore[call-arg]
+    baseline, challenger = _scores(pairs, direction, score)
+    gains = (gains_of(baseline, challenger, score) / baseline.size).sum(axis=0)
     is_carried = len(gains) > 1 and gains.sum() > 0 and np.sort(gains)[:-1].sum() <= (1 - _CARRYING_SHARE) * gains.sum()
     return int(gains.argmax()) if is_carried else None

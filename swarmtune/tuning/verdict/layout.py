@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 
 from swarmtune import markup
-from swarmtune.space import shown
+from swarmtune.space import Params, shown
 from swarmtune.tuning.verdict import wording
 from swarmtune.tuning.verdict.wording import Summary
 
@@ -90,7 +90,7 @@ def _wrapped_code(code: str) -> list[str]:
     return lines
 
 
-def _roles(summary: Summary) -> dict[str, Summary]:
+def _roles(summary: Summary) -> dict[str, Params]:
     roles = {"winner" if summary["finished"] else "leader": summary["best"], "defaults": summary["defaults"]}
     return {role: params for role, params in roles.items() if params}
 

@@ -64,13 +64,13 @@ def paired_gain(baseline: Floats, challenger: Floats, rounds: int, score: str) -
     gains = gains_of(baseline, challenger, score).reshape(rounds, -1)
     by_rounds = rounds >= FEWEST_ROUNDS and gains.shape[1] <= MOST_INSTANCES_IN_ROUNDS
     samples = (gains / gains.shape[1]).sum(axis=1) if by_rounds else gains.ravel()
-    return tested(samples, np.count_nonzero(gains), score) | _counts(gains)
+    return tested(samples, int(np.count_nonzero(gains)), score) | _counts(gains)
 
 
 def across_instances(gains: Floats, score: str) -> dict[str, Any]:
     """The gain on further instances of the kind: each column of `gains` is one observation, however many its rows."""
     means = (gains / len(gains)).sum(axis=0)
-    return tested(means, np.count_nonzero(means), score)
+    return tested(means, int(np.count_nonzero(means)), score)
 
 
 def group_gain(

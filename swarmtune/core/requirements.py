@@ -1,0 +1,81 @@
+"""`requires`: cheap conditions on a point, which are checked before it is handed out."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmtune.arrays import Floats
+from swarmtune.core import scipy_constraints
+from swarmtune.errors import SwarmtuneError, unknown
+from swarmtune.rules import Rule
+from swarmtune.space import Space
+
+# Stands in a checkpoint for a condition that is Python code.
+FUNCTION = "<function>"
+
+
+class _Condition(NamedTuple):
+    holds: Callable[[Floats], bool]  # of a row of values
+    gaps: Callable[[Floats], Any] | None = None  # what an equality needs to be 0
+
+
+def as_list(conditions: Any) -> list[Any]:
+    return list(conditions) if isinstance(conditions, list | tuple) else [] if conditions is None else [conditions]
+
+
+def _not_stored(_: Floats) -> bool:
+    raise SwarmtuneError(
+        "a checkpoint cannot hold the function in `requires`: pass it again, as load(path, requires=f)."
+    )
+
+
+class Requirements:
+    """`variables` has names also where the caller gave plain bounds; functions then get a vector."""
+
+    def __init__(self, given: Sequence[Any], variables: Space, is_named: bool) -> None:
+        self.given, self._variables, self._is_named = list(given), variables, is_named
+        self._conditions = [self._condition(entry) for entry in given]
+
+    def _condition(self, entry: Any) -> _Condition:
+        named = self._variables.named
+        gaps: Callable[[Floats], Any] | None
+        if isinstance(entry, str):
+            if entry == FUNCTION:
+                return _Condition(_not_stored)
+            rule = Rule(entry)
+            for name in sorted(rule.names - set(self._variables)):
+                raise unknown(f"variable in {entry!r}:", name, self._variables)
+            gaps = (lambda row: rule.gap(named(row))) if rule.is_equality else None
+            return _Condition(lambda row: rule.holds(named(row)), gaps)
+        if scipy_constraints.is_one(entry):
+            limits = scipy_constraints.Limits(entry, self._is_named)
+            argument = named if self._is_named else np.copy
+            gaps = (lambda row: limits.gaps(argument(row))) if limits.has_equality else None
+            return _Condition(lambda row: bool((limits.excesses(argument(row)) <= 0).all()), gaps)
+        if not callable(entry):
+            raise SwarmtuneError(f"requires takes a function, a text such as 'a < b', or a list; got {entry!r:.80}.")
+        return _Condition(lambda row: _verdict(entry(named(row) if self._is_named else row.copy())))
+
+    def describe(self) -> list[str]:
+        return [entry if isinstance(entry, str) else FUNCTION for entry in self.given]
+
+    def hold(self, row: Floats) -> bool:
+        return all(condition.holds(row) for condition in self._conditions)
+
+    @property
+    def has_equality(self) -> bool:
+        return any(condition.gaps for condition in self._conditions)
+
+    def gaps(self, row: Floats) -> Floats:
+        return np.concatenate([np.ravel(c.gaps(row)) for c in self._conditions if c.gaps])
+
+
+def _verdict(answer: Any) -> bool:
+    answers = np.asarray(answer)
+    if answers.dtype != bool:
+        raise SwarmtuneError(
+            f"a function in `requires` must give True for a point that is allowed and False for any other; it gave "
+            f"{answer!r:.60}. Compare the number, as in lambda x: g(x) <= 0."
+        )
+    return bool(answers.all())

@@ -1,0 +1,99 @@
+"""One call of a Python objective and its constraints, checked in the same way in any worker."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmtune.arrays import Floats
+from swarmtune.core import scipy_constraints
+from swarmtune.core.requirements import as_list
+from swarmtune.core.told import as_constraints, as_number, as_outputs, as_values
+from swarmtune.errors import MisuseError, SwarmtuneError
+
+
+class Answer(NamedTuple):
+    """For one point, or with arrays and lists for a batch."""
+
+    value: Any
+    constraints: Any = None
+    outputs: Any = None
+    error: str | None = None
+
+
+class Constraints(NamedTuple):
+    """What `constraints=` was given, by who deals with it."""
+
+    functions: list[Any]  # evaluated with the objective
+    rules: list[str]  # on the objective's outputs
+    required: list[Any]  # met before a point is handed out
+
+
+def sorted_constraints(given: Any, is_named: bool) -> Constraints:
+    found = Constraints([], [], [])
+    for entry in as_list(given):
+        if scipy_constraints.is_one(entry):
+            limits = scipy_constraints.Limits(entry, is_named)
+            found.required.append(entry) if limits.is_required else found.functions.append(limits)
+        elif isinstance(entry, str) or callable(entry):
+            (found.rules if isinstance(entry, str) else found.functions).append(entry)
+        else:
+            raise SwarmtuneError(
+                "a constraint is a function, a text such as 'mass <= 3', a LinearConstraint, a NonlinearConstraint or "
+                f"SciPy's dict; got {entry!r:.80}."
+            )
+    return found
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    f: Callable[..., Any]
+    constraints: Sequence[Any] = ()
+    vectorized: bool = False
+    tolerant: bool = False
+    args: tuple[Any, ...] = ()
+
+    def __call__(self, argument: Any) -> Answer:
+        try:
+            # The constraints get a copy, in case a function edits its argument.
+            broken = [self._constraint(entry, argument.copy()) for entry in self.constraints]
+            value = self.f(argument, *self.args)
+        except Exception as error:
+            if not self.tolerant or isinstance(error, MisuseError):
+                raise
+            failed = np.full(len(argument), math.nan) if self.vectorized else math.nan
+            return Answer(failed, error=f"{type(error).__name__}: {error}")
+        if type(value) is float and not (broken or self.vectorized):
+            return Answer(value)
+        value, outputs = _split(value)
+        if not self.vectorized:
+            numbers = np.concatenate([np.ravel(part) for part in broken]) if broken else None
+            return Answer(as_number(value, "the objective"), numbers, outputs and as_outputs([outputs], 1)[0])
+        table = np.hstack([as_constraints(part, len(argument)) for part in broken]) if broken else None
+        return Answer(as_values(value, len(argument)), table, outputs)
+
+    def _constraint(self, entry: Any, argument: Any) -> Floats:
+        if not isinstance(entry, scipy_constraints.Limits):
+            return scipy_constraints.constraint_numbers(entry(argument))
+        return np.array([entry.excesses(x) for x in argument]) if self.vectorized else entry.excesses(argument)
+
+
+def _split(result: Any) -> tuple[Any, dict[str, Any] | None]:
+    if not isinstance(result, Mapping):
+        return result, None
+    if "value" not in result:
+        raise SwarmtuneError(f"an objective's dict needs the key 'value' beside its outputs; it has {list(result)}.")
+    return result["value"], {name: output for name, output in result.items() if name != "value"}
+
+
+def together(answers: Sequence[Answer]) -> Answer:
+    """Those of single points as one of a batch. A point that failed, or has fewer constraints, is filled up with 0."""
+    given = {row: answer.constraints for row, answer in enumerate(answers) if answer.constraints is not None}
+    table = np.zeros((len(answers), max(map(len, given.values())))) if given else None
+    for row, numbers in given.items():
+        table[row, : len(numbers)] = numbers  # type: ignore[index]
+    outputs = [answer.outputs or {} for answer in answers] if any(answer.outputs for answer in answers) else None
+    error = next((answer.error for answer in answers if answer.error), None)
+    return Answer(np.array([answer.value for answer in answers], dtype=float), table, outputs, error)

@@ -1,0 +1,28 @@
+"""Finding the folder that a command without --out extends."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from swarmtune.core.optimizer import Optimizer, settings_of
+from swarmtune.core.revision import is_extension
+from swarmtune.errors import SwarmtuneError
+from swarmtune.simulators.folder import OptimizerFolder
+from swarmtune.store import refuse_changes
+
+
+def folder_to_extend(folders: Iterable[Path], wanted: Optimizer, program: dict[str, Any]) -> Path:
+    fitting = []
+    for folder in sorted(folders):
+        try:
+            with OptimizerFolder.open(folder) as stored:
+                refuse_changes(folder, stored.store.get("program"), program)
+                if not is_extension(folder, settings_of(stored.peek()), settings_of(wanted), extend=True):
+                    return folder
+        except SwarmtuneError:
+            continue
+        fitting.append(folder)
+    if len(fitting) != 1:
+        found = f"{' and '.join(map(str, fitting))} all fit" if fitting else "no earlier run fits"
+        raise SwarmtuneError(f"{found} this command; name the folder to extend with --out.")
+    return fitting[0]
