@@ -1,20 +1,22 @@
 """The top-level functions that draw on several layers."""
 
 import importlib
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.files import PathLike
+from swarmtune.storage.files import PathLike
 
 if TYPE_CHECKING:
     from swarmtune.comparison.comparison import Comparison
+    from swarmtune.simulators.optimization import Optimization
     from swarmtune.space import Space
     from swarmtune.tuning.results.study import Study
 
-Results = TypeVar("Results", "Study", "Comparison")
+Results = TypeVar("Results", "Study", "Comparison", "Optimization")
 
 # By the kind of folder. Each is imported only when needed, since `status` should not wait for all their libraries.
 _READERS = {
@@ -45,7 +47,7 @@ def tune(
     """
     from swarmtune.tuning.loop import run_study
 
-    return _with_report(run_study(target, space, **options))
+    return with_report(run_study(target, space, **options))
 
 
 def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Comparison":
@@ -60,7 +62,7 @@ def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Compariso
     """
     from swarmtune.comparison.compare import run_comparison
 
-    return _with_report(run_comparison(algorithms, problems, **options))
+    return with_report(run_comparison(algorithms, problems, **options))
 
 
 def read_space(path: PathLike) -> "Space":
@@ -83,7 +85,7 @@ def load(path: PathLike, *, requires: Any = None) -> Any:
 
 
 def _load_folder(path: PathLike) -> Any:
-    from swarmtune.store import Store
+    from swarmtune.storage.store import Store
 
     with Store.open(path) as store:
         module, name = _READERS[store.get("kind")]
@@ -105,7 +107,10 @@ def report(results: Any, path: PathLike | None = None) -> Path:
     return write_report(loaded, path)
 
 
-def _with_report(results: Results) -> Results:
+def with_report(results: Results) -> Results:
     if results.folder is not None:
-        report(results)
+        try:
+            report(results)
+        except SwarmtuneError as error:  # the results are stored, and still worth returning
+            logging.getLogger("swarmtune").warning("%s", error)
     return results

@@ -17,6 +17,12 @@ class MisuseError(SwarmtuneError):
     """A mistake in how a caller's function is written, which never counts as a failure of one point."""
 
 
+class MachineFaultError(SwarmtuneError):
+    """What went wrong says nothing of the point. `worker` is the Dask worker that it happened on, if any."""
+
+    worker: str | None = None
+
+
 @contextlib.contextmanager
 def located(place: str) -> Iterator[None]:
     """An error raised inside says where it belongs: a file and line, or a variable."""

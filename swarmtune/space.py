@@ -17,6 +17,7 @@ from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 Params = dict[str, Any]
 
 _KINDS: dict[str, type[Variable]] = {"float": Float, "int": Int, "choice": Choice}
+_MOST_TRIES = 4000
 
 
 class Space(Mapping[str, Variable]):
@@ -91,8 +92,14 @@ class Space(Mapping[str, Variable]):
         return variable.value(variable.snap(number))
 
     def middle(self) -> Params:
-        """The configuration at the centre of every range."""
-        return self.tidy(self.named(self.decode(self.box.mean(axis=1)[None])[0]))
+        """The configuration at the centre of every range, or if that is forbidden an allowed one near it."""
+        centre, width = self.box.mean(axis=1), np.ptp(self.box, axis=1)
+        generator = np.random.default_rng(0)
+        for reach in np.linspace(0, 1, _MOST_TRIES):
+            point = centre + min(1, 4 * reach) * width * generator.uniform(-0.5, 0.5, len(self))
+            if self.allows(params := self.tidy(self.named(self.decode(point[None])[0]))):
+                return params
+        raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")
 
     def tidy(self, params: Params) -> Params:
         """The configuration with its numbers rounded."""

@@ -14,8 +14,8 @@ LAYERS = [
     "core",
     "strategies",
     "algorithms models problems reading",
-    "compiled space store distributions spreadsheet markup",
-    "variables rules files arrays errors version",
+    "compiled space distributions spreadsheet markup",
+    "variables rules storage arrays errors version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from studies.record import WORK
-from swarmtune.files import write_atomically
+from swarmtune.storage.files import write_atomically
 
 
 def kept(study: str, key: tuple[Any, ...], measure: Callable[[], Any]) -> Any:

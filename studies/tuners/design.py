@@ -18,6 +18,7 @@ _SMOOTH = _problems("sphere schwefel-2.22 ackley penalized-1 schwefel-1.2", 4)
 _RUGGED = _problems("griewank penalized-2 schwefel-2.21 ackley cigar", 6)
 _SHAPE = {"swarm_size": st.Int(4, 80, log=True), "v_max": st.Float(0.02, 1.0, log=True)}
 _PULLS = {name: st.Float(0.0, 2.5) for name in ("c1", "c2", "c3")}
+_OTHERS = ("schwefel-2.22", "schwefel-1.2", "penalized-1", "penalized-2", "weierstrass", "noncontinuous-rastrigin")
 _MANY = [
     st.problem(name, dim)
     for name in ["step", "penalized-1", "penalized-2", "schwefel-2.22", "schwefel-1.2", "schwefel", "quartic"]
@@ -92,6 +93,17 @@ SCENARIOS = [
         chi=st.Float(0.3, 1.0),
         phi=st.Float(1.0, 7.0),
         topology=st.Choice(["ring", "all", "square"]),
+        **_SHAPE,
+    ),
+    swarm_scenario(
+        "spso-many",
+        "",
+        "spso",
+        [st.problem(name, dim) for name in _OTHERS for dim in (2, 3, 4, 6, 8, 10, 14)],
+        150,
+        {},
+        w=st.Float(0.0, 1.0),
+        c=st.Float(0.3, 3.0),
         **_SHAPE,
     ),
     Scenario("evolution", "", evolution.SPACE, evolution.DEFAULTS, len(_RUGGED), _evolution_error),

@@ -1,7 +1,7 @@
 """A swarm as an Optuna sampler."""
 
 import math
-import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,99 +11,121 @@ from optuna.trial import FrozenTrial, TrialState
 
 from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
-from swarmtune.arrays import derived_seed, settled_seed
-from swarmtune.core.optimizer import Optimizer
-from swarmtune.distributions import to_variable
-from swarmtune.errors import SwarmtuneError, whole_number
+from swarmtune.arrays import derived_seed
+from swarmtune.core.evaluations import Evaluated
+from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer, campaign_of, settings_of
+from swarmtune.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
+from swarmtune.errors import whole_number
+from swarmtune.space import Params
+from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 
-_ANY_NUMBER = 100_000
+_FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
 
 
-class SwarmSampler(optuna.samplers.BaseSampler):
+class SwarmSampler(LockedSampler):
     """Search any single-objective Optuna study with a swarm: `optuna.create_study(sampler=SwarmSampler("clpso"))`.
 
+    The swarm follows the study's trials, whoever made them: enqueued ones, and those of other processes. It searches
+    every parameter that a trial has had, conditional ones too; one that is new is drawn at random. Failed and pruned
+    trials count as failures, and no trial is waited for.
+
     `budget` is about how many trials there will be, which paces the inertia weight. After that many, a new swarm
-    starts from the best trials; so does the first swarm in a study that already has some. The swarm searches the
-    parameters that all finished trials share. The first trial, other parameters, and trials asked while every
-    particle is out are drawn at random. Failed and pruned trials count as failures. Other keywords are
-    `unique` and the algorithm's parameters. With "auto", which suits few trials, any number may be under way.
+    starts from the best trials. Other keywords are `unique` and the algorithm's parameters.
     """
 
     def __init__(self, algo: str = UNNAMED, *, budget: int = 1000, seed: int | None = None, **params: Any) -> None:
-        self._budget, self._seed = whole_number("budget", budget, 1), settled_seed(seed)
+        super().__init__(seed)
+        self._budget = whole_number("budget", budget, 1)
         own = {name: value for name, value in params.items() if name != "unique"}
         find_algorithm(algo).params.resolve(own, dim=params.get("k", 1), budget=self._budget)
         self._algo, self._params = algo, params
-        self._fallback = optuna.samplers.RandomSampler(self._seed % 2**32)
-        self._shared = optuna.search_space.IntersectionSearchSpace()
-        self._lock = threading.Lock()
         self._swarm: Optimizer | None = None
-        self._searched: dict[str, BaseDistribution] = {}
-        self._ids: dict[int, int] = {}  # by trial number
+        self._made_for: tuple[Any, ...] = ()
+        self._asked: dict[int, tuple[int, Params]] = {}  # by trial number, the swarm's id and point
+        self._seen: set[int] = set()
+        self._has_warned = False
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_lock"}
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
+        refuse_several_objectives(study, self)
+        return all_distributions(study.get_trials(deepcopy=False, states=_FINISHED[:2]))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.Lock())
-
-    def reseed_rng(self) -> None:
-        self._fallback.reseed_rng()
-
-    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        if len(study.directions) > 1:
-            raise SwarmtuneError("SwarmSampler handles one objective.")
-        with self._lock:
-            return {name: d for name, d in self._shared.calculate(study).items() if not d.single()}
-
-    def _new_swarm(self, study: optuna.Study, trial: FrozenTrial, searched: dict[str, BaseDistribution]) -> Optimizer:
-        space = {name: to_variable(distribution) for name, distribution in searched.items()}
-        earlier = [
-            past
-            for past in study.get_trials(deepcopy=False, states=(TrialState.COMPLETE,))
-            if all(name in past.params and variable.contains(past.params[name]) for name, variable in space.items())
-        ]
+    def _start(self, study: optuna.Study, trial: FrozenTrial, searched: TrialSpace) -> Optimizer:
+        space, algorithm = searched.space, find_algorithm(self._algo)
+        finished, middle = study.get_trials(deepcopy=False, states=_FINISHED), space.middle()
+        complete = [(middle | searched.from_trial(t.params), t.value) for t in finished if t.state == _FINISHED[0]]
+        earlier = [(params, value) for params, value in complete if space.holds(space.row(params))]
         if self._swarm is None:
             advise_on_budget(self._algo, self._budget, len(space))
+        self._asked, self._seen = {}, {past.number for past in finished}
         return Optimizer(
             self._algo,
             space,
             budget=self._budget,
             seed=derived_seed(self._seed, trial.number),
             direction=study.direction.name.lower(),
-            asynchronous=find_algorithm(self._algo).asynchronous,
-            # Optuna decides how many trials are under way.
-            parallel=_ANY_NUMBER if find_algorithm(self._algo).name == AUTO else None,
-            evaluated=(
-                [{name: past.params[name] for name in space} for past in earlier],
-                [past.value for past in earlier],
-            ),
+            asynchronous=algorithm.asynchronous,
+            parallel=MOST_PARALLEL if algorithm.name == AUTO else None,  # Optuna decides how many are under way
+            evaluated=([params for params, _ in earlier], [value for _, value in earlier]),
+            keep_evaluations=False,
             **self._params,
         )
 
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        if not search_space or trial.system_attrs.get("fixed_params"):
+    def _learn(self, swarm: Optimizer, searched: TrialSpace, trial: FrozenTrial, value: float) -> None:
+        """A trial that the swarm did not ask for takes the place of one of its moves."""
+        self._seen.add(trial.number)
+        campaign, settings, own = campaign_of(swarm), settings_of(swarm), self._asked.pop(trial.number, None)
+        can_move = settings.is_plain_swarm and settings.asynchronous
+        if own is None and can_move and math.isfinite(value) and len(batch := swarm.ask(1)):
+            own = int(batch.ids[0]), batch.params[0]
+        id_, asked = own or (-1, searched.space.middle())
+        params = asked | searched.from_trial(trial.params)
+        result = Evaluated(id_, searched.space.row(params).tolist(), value)
+        if own is not None and (params == asked or (can_move and settings.admits(result))):
+            campaign.take([result], [result] * (params != asked))
+            return
+        if own is not None:
+            swarm.give_up(id_)
+        campaign.add([result])
+
+    def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> dict[str, Any]:
+        if not search_space or search_space.keys() <= trial.system_attrs.get("fixed_params", {}).keys():
             return {}
         with self._lock:
-            if self._swarm is None or self._swarm.done or search_space != self._searched:
-                self._swarm, self._searched, self._ids = self._new_swarm(study, trial, search_space), search_space, {}
-            batch = self._swarm.ask(1)
-            if not batch:
+            searched, made_for = TrialSpace(search_space), (identity(study), search_space)
+            swarm = self._swarm if made_for == self._made_for else None
+            if swarm is not None:
+                for past in study.get_trials(deepcopy=False, states=_FINISHED):
+                    if past.number not in self._seen:
+                        self._learn(swarm, searched, past, _value(past.state, past.values))
+                while not len(batch := swarm.ask(1)) and self._asked and not swarm.done:
+                    # The oldest may have been abandoned. If it does end, it is learnt from then.
+                    swarm.give_up(self._asked.pop(min(self._asked))[0])
+            if swarm is None or not len(batch):
+                self._swarm, self._made_for = self._start(study, trial, searched), made_for
+                batch = self._swarm.ask(1)
+            if not len(batch):  # every point of a finite space is known
                 return {}
-            self._ids[trial.number] = int(batch.ids[0])
-            return batch.params[0]
+            self._asked[trial.number] = int(batch.ids[0]), batch.params[0]
+            return searched.for_trial(batch.params[0])
 
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        return self._fallback.sample_independent(study, trial, param_name, param_distribution)
+        if self._made_for and param_name in self._made_for[1] and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(
+                f"SwarmSampler draws {param_name!r} at random: its range has changed, or no new point is left.",
+                stacklevel=2,
+            )
+        return super().sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(
         self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         with self._lock:
-            if self._swarm is not None and trial.number in self._ids:
-                value = values[0] if state == TrialState.COMPLETE and values else math.nan
-                self._swarm.tell(self._ids.pop(trial.number), value)
+            if self._swarm is not None and trial.number in self._asked and self._made_for[0] == identity(study):
+                self._learn(self._swarm, TrialSpace(self._made_for[1]), trial, _value(state, values))
+
+
+def _value(state: TrialState, values: Sequence[float] | None) -> float:
+    return values[0] if state == TrialState.COMPLETE and values else math.nan

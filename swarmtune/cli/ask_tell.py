@@ -135,11 +135,11 @@ def status(
 ) -> None:
     """Show where a folder's work stands, with its pending points."""
     from swarmtune import api
-    from swarmtune.files import write_atomically
     from swarmtune.simulators.evaluations import LAYOUT
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.optimization import status_of, status_text
-    from swarmtune.store import Store
+    from swarmtune.storage.files import write_atomically
+    from swarmtune.storage.store import Store
 
     with Store.open(folder) as store:
         state = status_of(OptimizerFolder(store).peek(), store) if store.get("kind") == LAYOUT.kind else None

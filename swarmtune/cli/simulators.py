@@ -223,7 +223,7 @@ def optimize(
         shared.advise(options["algo"], budget, len(options["space"]))
         running.optimize(optimizer, command, chosen, progress, keep_going)
         optimization, status = Optimization(optimizer.store), status_of(optimizer.peek(), optimizer.store)
-    api.report(optimization)
+    api.with_report(optimization)
     logs = f" The failures' logs are in {folder / running.WORKSPACE}." if optimization.failures else ""
     note(f"The results are in {folder}; open report.html there.{logs}")
     show(as_json, status | {"out": folder}, status_text(status))

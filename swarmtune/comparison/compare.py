@@ -17,11 +17,11 @@ from swarmtune.execution.jobs import Chunked, JobRunner
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
-from swarmtune.files import PathLike, write_atomically
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection, select
 from swarmtune.space import Params
-from swarmtune.store import Store, study_seed
+from swarmtune.storage.files import PathLike, write_derived
+from swarmtune.storage.store import Store, study_seed
 from swarmtune.tuning.results.study import Study
 
 
@@ -125,7 +125,6 @@ def run_comparison(
         open_pool(function, workers, executor, threads=threads and not has_auto) as pool,
         Store.start(out, LAYOUT, settings, command=_command) as store,
     ):
-        store.coordinate()
         done = set(store.rows("SELECT algorithm, problem, repeat FROM runs"))
         # Repeat by repeat, so that an unfinished comparison is balanced.
         jobs = [
@@ -143,7 +142,7 @@ def run_comparison(
     if comparison.folder is not None:
         texts = (comparison.to_csv(), comparison.to_markdown(), comparison.to_latex())
         for name, text in zip(TABLE_FILES, texts, strict=True):
-            write_atomically(comparison.folder / name, text)
+            write_derived(comparison.folder / name, text)
     return comparison
 
 

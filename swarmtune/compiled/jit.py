@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from swarmtune.compiled.calls import OBJECTIVE
@@ -42,12 +43,18 @@ def _source_digest() -> str:
     return digest.hexdigest()[:12]
 
 
+@functools.cache
+def _processor_digest() -> str:
+    """Numba keeps all processors' code under one index, which two machines writing at once can cross."""
+    return hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode()).hexdigest()[:8]
+
+
 def _compile_cached(function: Callable[..., Any], label: str, build: Callable[[bool], Any]) -> Any:
     # Numba names its cache files after the function and watches only that function's own file.
     # With the digest in the name, a change to any kernel leaves the old code unused.
     if numba.config.DISABLE_JIT:
         raise SwarmtuneError("swarmtune's kernels cannot run uncompiled: unset NUMBA_DISABLE_JIT.")
-    function.__qualname__ = f"{function.__name__}_{label}_{_source_digest()}".replace("-", "_")
+    function.__qualname__ = f"{function.__name__}_{label}_{_source_digest()}_{_processor_digest()}".replace("-", "_")
     with _COMPILING:
         # No writable folder, a full disk or a damaged cache file: each costs only compile time.
         with contextlib.suppress(Exception):

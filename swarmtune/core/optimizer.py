@@ -18,8 +18,8 @@ from swarmtune.core.settings import Settings, checked_settings
 from swarmtune.core.told import as_ids
 from swarmtune.core.warm_start import checked_start, earlier_results, note_those_left_out
 from swarmtune.errors import SwarmtuneError, switch, whole_number
-from swarmtune.files import PathLike, write_atomically
 from swarmtune.space import Space, described_space
+from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.strategies.swarm.compiled import CompiledSwarm
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from swarmtune.core.result import Result
 
-_MOST_PARALLEL = 100_000
+MOST_PARALLEL = 100_000
 # Without `parallel`, this is as far as `ask(n)` can raise the number of auto's points that are under way.
 _MOST_ON_REQUEST = 32
 _MOST_KEPT, _MOST_KEPT_NUMBERS = 10_000, 1_000_000  # by default
@@ -139,7 +139,7 @@ class Optimizer:
 
     @parallel.setter
     def parallel(self, count: int | None) -> None:
-        self._parallel = None if count is None else whole_number("parallel", count, 1, _MOST_PARALLEL)
+        self._parallel = None if count is None else whole_number("parallel", count, 1, MOST_PARALLEL)
         self._is_limited = count is not None or self.algorithm == AUTO
 
     @property

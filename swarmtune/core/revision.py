@@ -11,8 +11,8 @@ from swarmtune.core.campaign import Campaign, Past
 from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.settings import Settings
 from swarmtune.errors import SwarmtuneError
-from swarmtune.files import PathLike
-from swarmtune.store import refuse_changes
+from swarmtune.storage.changes import refuse_changes
+from swarmtune.storage.files import PathLike
 from swarmtune.strategies.tally import history_marks
 
 _EXTENDABLE = ("budget", "target", "stall")

@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 import json
 import math
+import os
 import re
 import shlex
 import shutil
@@ -14,10 +15,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from swarmtune.errors import SwarmtuneError, positive_number, whole_number
+from swarmtune.errors import MachineFaultError, SwarmtuneError, positive_number, whole_number
 from swarmtune.execution.guarded import MOST_RETRIES
 from swarmtune.execution.output import Reading, ResultRule, shorten, tail
-from swarmtune.execution.process import STDERR, STDOUT, Supervisor
+from swarmtune.execution.process import STDERR, STDOUT, Supervisor, machine_fault
 from swarmtune.reading.text import marked_encoding, read_bytes
 
 _MOST_DIGESTED = 64 * 2**20
@@ -30,9 +31,11 @@ def as_text(value: Any) -> str:
 
 
 def find_program(name: str, folder: Path) -> str:
-    found = shutil.which(folder / name if Path(name).name != name else name)
-    if found is not None:
-        return str(Path(found).absolute())
+    # On Windows ./sim means sim.exe, which Python 3.11 tries only for a bare name.
+    for ending in ("", *filter(None, os.environ.get("PATHEXT", "").lower().split(";"))):
+        found = shutil.which(f"{folder / name if Path(name).name != name else name}{ending}")
+        if found is not None:
+            return str(Path(found).absolute())
     if (folder / name).is_file():
         raise SwarmtuneError(f"cannot run {name}: make it executable (chmod +x) and write it as a path, like ./sim.")
     raise SwarmtuneError(f"cannot run {name}: there is no such program.")
@@ -72,6 +75,14 @@ class Runner:
 
         `output` is filled with the last lines that the program printed.
         """
+        try:
+            return self._attempts(label, argv, files, stdin, output)
+        except OSError as error:  # such as a full disk
+            raise machine_fault(f"the evaluation's files cannot be used ({error})") from None
+
+    def _attempts(
+        self, label: str, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None, output: list[str] | None
+    ) -> Reading:
         for retries_left in range(self.retries, -1, -1):
             if self.workspace is not None:
                 self.workspace.mkdir(parents=True, exist_ok=True)
@@ -80,6 +91,8 @@ class Runner:
             is_kept = self.keep
             try:
                 return self._attempt(folder, argv, files, stdin)
+            except MachineFaultError:
+                raise
             except SwarmtuneError as error:
                 is_kept = True
                 if not retries_left:

@@ -7,23 +7,23 @@ from collections.abc import Callable
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, is_number, positive_number, whole_number
-from swarmtune.execution.pool import call_packed, packed, process_pool, unpack
+from swarmtune.execution.executors import process_pool
+from swarmtune.execution.shipping import Call, Shipment, carry_out, load
 
 MOST_RETRIES = 100
-
-
-def _load(function: bytes) -> None:
-    unpack(function)
 
 
 class Guarded:
     """Only a process can be stopped, so with a timeout each calling thread runs the function in one of its own."""
 
+    starts_processes = True
+
     def __init__(self, function: Callable[..., Any], timeout: float | None, retries: int | None) -> None:
         self._function = function
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._retries = whole_number("retries", retries or 0, 0, MOST_RETRIES)
-        self._packed = b"" if timeout is None else packed(function)
+        self._shipment = Shipment(function)
+        self._content = None if timeout is None else self._shipment.content
         self._processes: dict[int, Any] = {}  # by thread
         self._is_stopped = False
 
@@ -49,8 +49,10 @@ class Guarded:
                 raise SwarmtuneError("the function was not started, because swarmtune is stopping.")
             if thread not in self._processes:
                 self._processes[thread] = process_pool(1)
-                self._processes[thread].submit(_load, self._packed).result()  # imports are not on the clock
-            call = self._processes[thread].submit(call_packed, self._packed, packed(arguments))
+                self._processes[thread].submit(
+                    load, self._shipment.key, self._content
+                ).result()  # imports are not on the clock
+            call = self._processes[thread].submit(carry_out, Call(self._shipment, arguments))
             if concurrent.futures.wait([call], self._timeout).done:
                 return call.result()
             problem = f"timed out after {self._timeout:g} s"

@@ -4,18 +4,17 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from swarmtune.errors import SwarmtuneError
-from swarmtune.execution.pool import Pool
+from swarmtune.errors import MachineFaultError, SwarmtuneError
+from swarmtune.execution.pool import Pool, WorkerDiedError
+from swarmtune.execution.shipping import stop
 
 _LOCAL_CHUNK_SECONDS, _REMOTE_CHUNK_SECONDS = 0.05, 0.25
 _REMOTE_TASK_SECONDS = 0.004  # what each chunk costs the coordinator and Dask's scheduler
 # Quick jobs are stored together at this interval; they cost little to redo.
 _SECONDS_PER_COMMIT = 0.25
-_SECONDS_PER_COUNT = 2.0
 
 Job = tuple[Any, ...]
 
@@ -31,6 +30,10 @@ class Chunked:
     """What a worker runs: `function(*job)` for each job of a chunk, an exception failing only its own job."""
 
     function: Callable[..., Any]
+    starts_processes = True
+
+    def stop(self) -> None:
+        stop(self.function)
 
     def __call__(self, jobs: Sequence[Job]) -> list[Outcome]:
         outcomes = []
@@ -38,6 +41,8 @@ class Chunked:
             started = time.perf_counter()
             try:
                 value, error = self.function(*job), None
+            except MachineFaultError:
+                raise
             except Exception as failure:
                 value, error = (
                     None,
@@ -80,25 +85,27 @@ class JobRunner:
 
     def finished(self) -> Generator[list[tuple[int, Outcome]], None, None]:
         """Yields finished chunks as (key, outcome) pairs, until no job is left."""
-        waiting = self._waiting
-        running: dict[Future[Any], list[int]] = {}
-        workers, next_count = 1, 0.0
-        try:
-            while waiting or running:
-                if time.monotonic() >= next_count:  # a cluster grows and shrinks
-                    workers, next_count = self._pool.count_workers(), time.monotonic() + _SECONDS_PER_COUNT
-                # A second chunk per worker keeps it busy while the coordinator stores the first.
-                while waiting and len(running) < (1 if self._pool.is_inline else 2 * workers):
-                    chunk = [waiting.popleft() for _ in range(self._chunk_size(len(waiting), workers))]
-                    running[self._pool.submit([job for _, job in chunk])] = [key for key, _ in chunk]
-                for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
-                    outcomes = future.result()
+        pool, waiting = self._pool, self._waiting
+        while waiting or len(pool):
+            workers = pool.count_workers()
+            # A second chunk per worker keeps it busy while the coordinator stores the first.
+            while waiting and len(pool) < (1 if pool.is_inline else 2 * workers):
+                self._submit([waiting.popleft() for _ in range(self._chunk_size(len(waiting), workers))])
+            for chunk, outcomes, error in pool.finished():
+                if error is None:
                     seconds = sum(outcome.seconds for outcome in outcomes) / len(outcomes)
                     self._job_seconds = seconds if self._job_seconds is None else (self._job_seconds + seconds) / 2
-                    yield list(zip(running.pop(future), outcomes, strict=True))
-        finally:
-            for future in running:
-                future.cancel()
+                    yield [(key, outcome) for (key, _), outcome in zip(chunk, outcomes, strict=True)]
+                elif not isinstance(error, WorkerDiedError):
+                    raise error
+                elif len(chunk) == 1:
+                    yield [(chunk[0][0], Outcome(None, 0.0, str(error)))]
+                else:  # one of them did it
+                    for entry in chunk:
+                        self._submit([entry])
+
+    def _submit(self, chunk: list[tuple[int, Job]]) -> None:
+        self._pool.submit(chunk, [job for _, job in chunk])
 
     def run(self, jobs: Sequence[Job]) -> Generator[list[tuple[int, Outcome]], None, None]:
         """`finished` for these jobs, whose keys are their positions."""

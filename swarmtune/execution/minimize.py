@@ -24,10 +24,10 @@ from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
-from swarmtune.files import PathLike
 from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
+from swarmtune.storage.files import PathLike
 
 _SECONDS_PER_UPDATE = 0.1
 # Checkpoints follow every result unless that would take more than this share of the time.

@@ -1,91 +1,123 @@
-"""The worker pool: this thread, threads, processes, or any concurrent.futures executor."""
+"""The worker pool. It tells a call that kills its worker from one that a worker or a machine has let down."""
 
 import contextlib
-import functools
-import os
-import signal
-import threading
-import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-import cloudpickle
-
-from swarmtune.errors import SwarmtuneError, whole_number
-from swarmtune.execution.cluster import dask_client_of, thread_count
+from swarmtune.errors import MachineFaultError, SwarmtuneError, whole_number
+from swarmtune.execution import shipping
+from swarmtune.execution.cluster import Cluster, is_dask
+from swarmtune.execution.executors import InThisThread, Processes, Threads, Workforce
 
 Workers = int | Executor | None
-_MOST_WORKERS = 4096
+_MOST_WORKERS, _MOST_OPENING_DEATHS = 4096, 8
 
 
-class _InThisThread(Executor):
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        try:
-            future.set_result(function(*arguments, **options))
-        except Exception as error:
-            future.set_exception(error)
-        return future
+class WorkerDiedError(SwarmtuneError):
+    """A call that took its worker down, also when it ran by itself."""
 
 
-@functools.lru_cache(maxsize=1)
-def unpack(content: bytes) -> Any:
-    return cloudpickle.loads(content)
+class Finished(NamedTuple):
+    key: Any
+    value: Any
+    error: BaseException | None
 
 
-def packed(content: Any) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(content))
-    except Exception as error:
-        raise SwarmtuneError(
-            f"the work cannot be sent to worker processes ({error}). Use one worker, or a ThreadPoolExecutor."
-        ) from error
+@dataclass(eq=False)
+class _Task:
+    key: Any
+    arguments: tuple[Any, ...]
+    is_whole: bool = False  # it carries the function
+    is_suspect: bool = False  # it was under way when a worker died
 
 
-class _Call:
-    """A call that any executor can send, lambdas and notebook functions included. Threads never pack it."""
-
-    def __init__(
-        self, function: Callable[..., Any], arguments: tuple[Any, ...], pack_function: Callable[[], bytes]
-    ) -> None:
-        self._function, self._arguments, self._pack_function = function, arguments, pack_function
-
-    def __call__(self) -> Any:
-        return self._function(*self._arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return functools.partial, (call_packed, self._pack_function(), packed(self._arguments))
-
-
-def call_packed(function: bytes, arguments: bytes) -> Any:
-    return unpack(function)(*cloudpickle.loads(arguments))
-
-
-def _carry_out(call: Callable[[], Any]) -> Any:
-    return call()
-
-
-@dataclass(frozen=True)
 class Pool:
-    """One function and the workers that run it."""
+    """One function and the workers that run it. Its length is the number of calls that have not finished."""
 
-    executor: Executor
-    function: Callable[..., Any]
-    count_workers: Callable[[], int]
-    is_remote: bool = False
+    def __init__(self, workforce: Workforce, function: Callable[..., Any]) -> None:
+        self._workforce, self.shipment = workforce, shipping.Shipment(function)
+        self.is_inline, self.is_remote = isinstance(workforce.executor, InThisThread), workforce.is_remote
+        self._running: dict[Future[Any], _Task] = {}
+        self._held: deque[_Task] = deque()
+        self._deaths, self._has_worked = 0, False
 
-    def submit(self, *arguments: Any) -> Future[Any]:
-        return self.executor.submit(_carry_out, _Call(self.function, arguments, lambda: self.packed_function))
+    def __len__(self) -> int:
+        return len(self._running) + len(self._held)
 
-    @functools.cached_property
-    def packed_function(self) -> bytes:
-        return packed(self.function)
+    def count_workers(self) -> int:
+        return self._workforce.count()
 
-    @property
-    def is_inline(self) -> bool:
-        return isinstance(self.executor, _InThisThread)
+    def submit(self, key: Any, *arguments: Any) -> None:
+        self._held.append(_Task(key, arguments))
+        self._start_held()
+
+    def _start_held(self) -> None:
+        """Suspects run one at a time, and by themselves where one death ends all calls."""
+        while self._held:
+            task, is_trying = self._held[0], any(task.is_suspect for task in self._running.values())
+            if self._workforce.dies_as_one and (is_trying or (task.is_suspect and self._running)):
+                return
+            task = next((task for task in self._held if not (task.is_suspect and is_trying)), task)
+            if task.is_suspect and is_trying:
+                return
+            self._held.remove(task)
+            call = shipping.Call(self.shipment, task.arguments, task.is_whole)
+            self._running[self._workforce.submit(shipping.carry_out, call)] = task
+
+    def finished(self) -> Iterator[Finished]:
+        """Waits up to a second for some."""
+        if not wait(self._running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+            self._workforce.check()
+        errors = {future: _error_of(future) for future in self._running if future.done()}
+        # Results first: what follows may end the run.
+        for future in sorted(errors, key=lambda future: errors[future] is not None):
+            if future in self._running:
+                task, error = self._running.pop(future), errors[future]
+                if error is None:
+                    self._has_worked = True
+                    yield Finished(task.key, future.result(), None)
+                elif (error := self._unless_retried(task, error)) is not None:
+                    yield Finished(task.key, None, error)
+        self._start_held()
+
+    def _unless_retried(self, task: _Task, error: BaseException) -> BaseException | None:
+        if isinstance(error, shipping.NotThereError) and not task.is_whole:
+            task.is_whole = True
+        elif isinstance(error, MachineFaultError):
+            self._workforce.avoid(error)
+        elif not self._workforce.has_died(error):
+            return error
+        else:
+            self._after_a_death()
+            if task.is_suspect:
+                self._deaths += 1
+                if self._deaths >= _MOST_OPENING_DEATHS and not self._has_worked:
+                    raise SwarmtuneError(f"every run so far has killed its worker. {error}") from error
+                return WorkerDiedError("the run killed its worker, perhaps by running out of memory.")
+            task.is_suspect = True
+        self._held.appendleft(task)
+        return None
+
+    def _after_a_death(self) -> None:
+        if self._workforce.dies_as_one:
+            for task in self._running.values():
+                task.is_suspect = True
+            self._held.extendleft(self._running.values())
+            self._running.clear()
+        self._workforce.revive()
+
+    def close(self) -> None:
+        for future in self._running:
+            future.cancel()
+        shipping.stop(self.shipment.function)
+        self._workforce.close(self.shipment.key)
+
+
+def _error_of(future: Future[Any]) -> BaseException | None:
+    return CancelledError() if future.cancelled() else future.exception()
 
 
 def worker_count(workers: Workers) -> int:
@@ -97,66 +129,31 @@ def worker_count(workers: Workers) -> int:
     return whole_number("workers", workers, 1, _MOST_WORKERS)
 
 
-def _start_worker(parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and is the coordinator's to handle
-
-    # A coordinator killed with -9 cannot shut its workers down.
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def process_pool(count: int) -> Any:
-    # Unlike the standard pool, loky's needs neither fork nor a __main__ guard in the caller's script.
-    import loky
-
-    return loky.ProcessPoolExecutor(count, initializer=_start_worker, initargs=(os.getpid(),))
+def _workforce(workers: Any, executor: Any, threads: bool) -> Workforce:
+    if hasattr(workers, "submit"):
+        workers, executor = None, workers
+    if executor is None:
+        count = worker_count(workers)
+        if count == 1:
+            return Workforce(InThisThread(), 1)
+        return (
+            Threads(ThreadPoolExecutor(count, thread_name_prefix="swarmtune"), count) if threads else Processes(count)
+        )
+    if not hasattr(executor, "submit"):
+        raise SwarmtuneError(f"executor must be a concurrent.futures executor, got {executor!r:.80}.")
+    if is_dask(executor):
+        return Cluster(executor)
+    # The Executor interface has no size; the standard ones, loky's and mpi4py's all keep it under this name.
+    return Workforce(executor, worker_count(getattr(executor, "_max_workers", None) if workers is None else workers))
 
 
 @contextlib.contextmanager
 def open_pool(
     function: Callable[..., Any], workers: Workers, executor: Executor | None = None, *, threads: bool = False
 ) -> Iterator[Pool]:
-    """`threads` says that the function spends its time outside the GIL. A caller's executor is left running."""
-    if hasattr(workers, "submit"):
-        workers, executor = None, workers  # type: ignore[assignment]
-    assert not isinstance(workers, Executor)
-    if executor is not None:
-        yield _borrowed_pool(function, executor, workers)
-        return
-    count = worker_count(workers)
-    if count == 1:
-        yield Pool(_InThisThread(), function, lambda: 1)
-    elif threads:
-        thread_pool = ThreadPoolExecutor(count, thread_name_prefix="swarmtune")
-        try:
-            yield Pool(thread_pool, function, lambda: count)
-        finally:
-            thread_pool.shutdown(wait=False, cancel_futures=True)
-    else:
-        packed(function)  # fails here, with its reason, and not in the pool's own thread
-        processes = process_pool(count)
-        try:
-            yield Pool(processes, function, lambda: count)
-        except BaseException as error:
-            processes.shutdown(kill_workers=True)
-            if isinstance(error, BrokenExecutor):
-                raise SwarmtuneError(f"a worker process died; finished work is kept. {error}") from error
-            raise
-        processes.shutdown(kill_workers=True)
-
-
-def _borrowed_pool(function: Callable[..., Any], executor: Any, workers: int | None) -> Pool:
-    if not hasattr(executor, "submit"):
-        raise SwarmtuneError(f"executor must be a concurrent.futures executor, got {executor!r:.80}.")
-    client = dask_client_of(executor)
-    if client is not None:
-        # Not pure: Dask would otherwise hash every task, and merge those with equal arguments.
-        remote = client.get_executor(pure=False) if client is executor else executor
-        return Pool(remote, function, functools.partial(thread_count, client), is_remote=True)
-    # The Executor interface has no size; the standard ones, loky's and mpi4py's all keep it under this name.
-    count = worker_count(getattr(executor, "_max_workers", None) if workers is None else workers)
-    return Pool(executor, function, lambda: count)
+    """`threads` says that the function spends its time outside the GIL."""
+    workforce = _workforce(workers, executor, threads)
+    with contextlib.closing(Pool(workforce, function)) as pool:
+        if isinstance(workforce, Processes | Cluster):
+            _ = pool.shipment.content  # fails here, with its reason, and not in the executor's own thread
+        yield pool

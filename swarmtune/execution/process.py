@@ -1,26 +1,57 @@
 """Running one outside program: no shell, output to files, and its whole process group ended afterwards."""
 
 import contextlib
+import errno
 import os
 import signal
+import socket
 import subprocess
+import sys
 import threading
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from swarmtune.errors import MachineFaultError
+
 STDOUT, STDERR = "stdout.log", "stderr.log"
 MOST_OUTPUT_BYTES = 4 * 2**30
+_NOT_STARTED, _NEW_PROCESS_GROUP = (126, 127), 0x200
 _GRACE_SECONDS, _WATCH_SECONDS = 1.0, 0.25
+
+
+def _is_windows() -> bool:
+    return not hasattr(os, "killpg")
 
 
 def _signal_group(process: "subprocess.Popen[bytes]", *, politely: bool) -> None:
     with contextlib.suppress(OSError):
-        if hasattr(os, "killpg"):
+        if not _is_windows():
             os.killpg(process.pid, signal.SIGTERM if politely else signal.SIGKILL)
-        else:
+        elif process.poll() is None:  # Windows finds children only through a live parent
             subprocess.run(["taskkill", "/F", "/T", "/PID", str(process.pid)], capture_output=True, check=False)
+
+
+def _dask_worker() -> str | None:
+    with contextlib.suppress(KeyError, ValueError):
+        return str(sys.modules["distributed"].get_worker().address)
+    return None
+
+
+def machine_fault(problem: str) -> MachineFaultError:
+    fault = MachineFaultError(f"on {socket.gethostname()}, {problem}.")
+    fault.worker = _dask_worker()
+    return fault
+
+
+def _start(argv: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+    if not _is_windows():
+        return subprocess.Popen(argv, start_new_session=True, **options)
+    # Windows runs a batch file through its shell, whatever the caller says.
+    if argv[0].lower().endswith((".bat", ".cmd")) and any(set(word) & set('&|<>^%!"\n') for word in argv[1:]):
+        raise ValueError("a batch file would take one of its arguments for a command; pass the values with --stdin")
+    return subprocess.Popen(argv, creationflags=_NEW_PROCESS_GROUP, **options)
 
 
 class Supervisor:
@@ -45,11 +76,11 @@ class Supervisor:
                 if self._is_stopped:
                     return "was not started, because swarmtune is stopping"
                 try:
-                    process = subprocess.Popen(
-                        argv, cwd=cwd, stdin=feed, stdout=out, stderr=err, start_new_session=True
-                    )
+                    process = _start(argv, cwd=cwd, stdin=feed, stdout=out, stderr=err)
                 except (OSError, ValueError) as error:
-                    return f"could not be started ({getattr(error, 'strerror', None) or error})"
+                    if isinstance(error, OSError) and error.errno != errno.E2BIG:
+                        raise machine_fault(f"{argv[0]} could not be started ({error.strerror or error})") from None
+                    return f"could not be started ({error})"
                 self._running.add(process)
             verdicts: list[str] = []
             finished = threading.Event()
@@ -63,6 +94,8 @@ class Supervisor:
                 process.wait()
                 with self._lock:
                     self._running.discard(process)
+        if code in _NOT_STARTED and _dask_worker():
+            raise machine_fault(f"{argv[0]} ended with exit code {code}, which stands for a missing program or library")
         if verdicts or code == 0:
             return verdicts[0] if verdicts else None
         return f"ended with exit code {code}" + (f" ({signal.strsignal(-code)})" if code < 0 else "")

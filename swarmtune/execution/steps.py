@@ -1,15 +1,18 @@
 """The three ways to feed an optimizer. Each is a generator that pauses whenever results have been told."""
 
+import logging
 import math
 import time
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+import numpy as np
 
 from swarmtune.core.batch import Batch
 from swarmtune.core.optimizer import Optimizer, books_of, campaign_of
 from swarmtune.execution.evaluation import Answer, Evaluation, together
-from swarmtune.execution.pool import Pool
+from swarmtune.execution.pool import Pool, WorkerDiedError
 from swarmtune.problems.native import compiled_objective, raise_caught_exception
 from swarmtune.problems.objective import CompiledObjective
 from swarmtune.problems.problem import Problem
@@ -94,7 +97,6 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
 
 
 def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
-    running: dict[Future[Any], Any] = {}
     workers = pool.count_workers()
 
     def submit(batch: Batch) -> None:
@@ -102,23 +104,23 @@ def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
         size = max(1, math.ceil(len(batch) / workers)) if vectorized else 1
         for first in range(0, len(batch), size):
             rows = slice(first, first + size)
-            running[pool.submit(points[rows] if vectorized else points[first])] = batch.ids[rows]
+            pool.submit(batch.ids[rows], points[rows] if vectorized else points[first])
 
     failure: BaseException | None = None
-    try:
-        if not opt.done:
-            submit(opt.pending)
-        # After a stop or an exception the evaluations under way are still waited for: they may have taken hours.
-        while running or not (opt.done or failure):
-            if not failure:
-                submit(opt.ask(None if vectorized else max(0, workers - len(running))))
-            for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
-                ids = running.pop(future)
-                if future.exception() is None:
-                    yield _tell(opt, ids, future.result() if vectorized else together([future.result()]))
-                failure = failure or future.exception()
-    finally:
-        for future in running:
-            future.cancel()
+    if not opt.done:
+        submit(opt.pending)
+    # After a stop or an exception the evaluations under way are still waited for: they may have taken hours.
+    while len(pool) or not (opt.done or failure):
+        if not failure:
+            workers = pool.count_workers()
+            submit(opt.ask(None if vectorized else max(0, workers - len(pool))))
+        for ids, answer, error in pool.finished():
+            if error is None:
+                yield _tell(opt, ids, answer if vectorized else together([answer]))
+            elif isinstance(error, WorkerDiedError):
+                logging.getLogger("swarmtune").warning("Evaluation %s counts as failed: %s", ids[0], error)
+                yield _tell(opt, ids, Answer(np.full(len(ids), math.nan)))
+            else:
+                failure = failure or error
     if failure is not None:
         raise failure

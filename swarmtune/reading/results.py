@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.files import PathLike
 from swarmtune.reading.numbers import NumberStyle, looks_like_a_number
 from swarmtune.reading.tables import Cells, Table, read_table
 from swarmtune.space import Params, Space
+from swarmtune.storage.files import PathLike
 from swarmtune.variables import Choice, Variable
 
 _OWN = ("id", "value", "violation", "status", "replaced")

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, located
-from swarmtune.files import PathLike
 from swarmtune.reading.numbers import NumberStyle, unambiguous
 from swarmtune.reading.text import Text, as_text, read_bytes, source_name
 from swarmtune.reading.workbook import Records, is_workbook, read_sheets
+from swarmtune.storage.files import PathLike
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_ROWS = 100

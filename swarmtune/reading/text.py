@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.files import PathLike
+from swarmtune.storage.files import PathLike
 
 MOST_BYTES = 100 * 2**20
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarmtune.core.evaluations import Evaluated
 from swarmtune.space import Params, Space
-from swarmtune.store import Layout, Store
+from swarmtune.storage.store import Layout, Store
 
 _DETAILS = "details (id INTEGER PRIMARY KEY, record TEXT NOT NULL)"
 LAYOUT = Layout(
@@ -21,6 +21,7 @@ LAYOUT = Layout(
             asked_at REAL NOT NULL, told_at REAL, error TEXT)""",
         _DETAILS,
     ),
+    has_many_writers=True,
 )
 
 

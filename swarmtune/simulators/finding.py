@@ -8,7 +8,7 @@ from swarmtune.core.optimizer import Optimizer, settings_of
 from swarmtune.core.revision import is_extension
 from swarmtune.errors import SwarmtuneError
 from swarmtune.simulators.folder import OptimizerFolder
-from swarmtune.store import refuse_changes
+from swarmtune.storage.changes import refuse_changes
 
 
 def folder_to_extend(folders: Iterable[Path], wanted: Optimizer, program: dict[str, Any]) -> Path:

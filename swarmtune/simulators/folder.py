@@ -15,13 +15,14 @@ from swarmtune.core.evaluations import OWN_COLUMNS, Evaluated
 from swarmtune.core.optimizer import Optimizer, campaign_of, from_bytes, limit_time, settings_of, to_bytes
 from swarmtune.core.warm_start import earlier_results, note_those_left_out
 from swarmtune.errors import SwarmtuneError
-from swarmtune.files import PathLike
 from swarmtune.reading.results import Told
 from swarmtune.simulators import evaluations
 from swarmtune.simulators.checking import agree, as_evaluated, conflict, point_of
 from swarmtune.simulators.evaluations import LAYOUT, Stored
 from swarmtune.space import Space
-from swarmtune.store import DATABASE, Store, refuse_changes, stored_entry
+from swarmtune.storage.changes import refuse_changes
+from swarmtune.storage.files import PathLike
+from swarmtune.storage.store import DATABASE, Store, stored_entry
 from swarmtune.strategies.protocol import EARLIER
 
 
@@ -56,7 +57,7 @@ class OptimizerFolder:
 
     @classmethod
     def open(cls, folder: PathLike) -> Self:
-        return cls(Store.open(folder, LAYOUT.kind))
+        return cls(Store.open(folder, LAYOUT.kind, write=True))
 
     @classmethod
     def start(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from swarmtune.core.settings import Settings
 from swarmtune.reading.results import Reading, Told
-from swarmtune.store import Store
+from swarmtune.storage.store import Store
 
 
 def how_to_read(store: Store, settings: Settings, value_column: str | None, decimal: str | None) -> Reading:

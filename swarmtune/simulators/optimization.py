@@ -16,7 +16,7 @@ from swarmtune.simulators.evaluations import Stored
 from swarmtune.simulators.folder import stored_optimizer
 from swarmtune.space import Params, Space, shown
 from swarmtune.spreadsheet import csv_text
-from swarmtune.store import Store
+from swarmtune.storage.store import Store
 from swarmtune.variables import Choice
 
 if TYPE_CHECKING:

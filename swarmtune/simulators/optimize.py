@@ -7,23 +7,23 @@ import shlex
 import time
 from collections import deque
 from collections.abc import Collection
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.core.batch import params_by_id
 from swarmtune.core.evaluations import RESERVED
 from swarmtune.core.optimizer import Optimizer, settings_of
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import MachineFaultError, SwarmtuneError
 from swarmtune.execution.command import Command
 from swarmtune.execution.output import Reading
-from swarmtune.execution.pool import Pool, Workers, open_pool
+from swarmtune.execution.pool import Pool, WorkerDiedError, Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.reading.results import Told
 from swarmtune.simulators.checking import as_evaluated
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.space import Params
-from swarmtune.store import Store, refuse_changes
+from swarmtune.storage.changes import refuse_changes
+from swarmtune.storage.store import Store
 
 WORKSPACE = "evaluations"
 _MOST_OPENING_FAILURES = 8
@@ -33,6 +33,11 @@ _MOST_OPENING_FAILURES = 8
 class Simulation:
     command: Command
     needed: Collection[str] = ()  # outputs that constraints name
+
+    starts_processes = True
+
+    def stop(self) -> None:
+        self.command.runner.supervisor.stop()
 
     def values(self, id_: int, params: Params) -> Params:
         return params | {"id": id_} if "id" in self.command.used else params
@@ -50,6 +55,8 @@ class Simulation:
     def __call__(self, id_: int, params: Params) -> Told:
         try:
             return self.told(id_, params, self.command(str(id_), self.values(id_, params)))
+        except MachineFaultError:
+            raise
         except SwarmtuneError as error:
             return Told(id_, math.nan, error=str(error))
 
@@ -90,7 +97,7 @@ def optimize(
     """Run until the optimizer is done. Points left pending by an earlier run are evaluated first."""
     store = folder.store
     assert store.folder is not None
-    store.coordinate(many_hosts=True)
+    store.coordinate()
     opt = folder.peek()
     with store.transaction():
         _note_the_program(store, command, opt)
@@ -100,39 +107,36 @@ def optimize(
         pool = stack.enter_context(
             open_pool(Simulation(command, settings_of(opt).needed_outputs), workers, threads=True)
         )
-        stack.callback(command.runner.supervisor.stop)
         bar = stack.enter_context(progress_bar(opt.budget, "evaluations", progress, opt.result.nfev))
         _feed(folder, pool, bar, has_worked=keep_going or opt.result.nfev > 0)
 
 
 def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> None:
     waiting = deque(() if folder.peek().done else params_by_id(folder.peek().pending))
-    running: set[Future[Told]] = set()
     # Until something succeeds, failures are not told: the command is probably wrong, and once it is mended the
     # same points can run again.
     held: list[Told] = []
-    try:
-        while True:
-            workers = pool.count_workers()
-            free = workers - len(running)
-            if free > len(waiting):
-                waiting += params_by_id(folder.ask(free - len(waiting), workers + len(held)))
-            running |= {pool.submit(*waiting.popleft()) for _ in range(min(free, len(waiting)))}
-            if not running:
-                break
-            finished, running = wait(running, timeout=1.0, return_when=FIRST_COMPLETED)
-            held += [future.result() for future in finished]
+    while len(held) < _MOST_OPENING_FAILURES:
+        workers = pool.count_workers()
+        free = workers - len(pool)
+        if free > len(waiting):
+            waiting += params_by_id(folder.ask(free - len(waiting), workers + len(held)))
+        for _ in range(min(free, len(waiting))):
+            pool.submit(waiting[0][0], *waiting.popleft())
+        if not len(pool):
+            break
+        try:
+            for id_, told, error in pool.finished():
+                if error is not None and not isinstance(error, WorkerDiedError):
+                    raise error
+                held.append(told or Told(id_, math.nan, error=str(error)))
+        finally:
             has_worked = has_worked or any(told.error is None for told in held)
             if has_worked and held:
                 folder.tell(held)
                 bar.set_postfix_str("" if bar.disable else f"best {folder.peek().result.fun:.6g}", refresh=False)
                 bar.update(len(held))
                 held = []
-            elif len(held) >= _MOST_OPENING_FAILURES:
-                break
-    finally:
-        for future in running:
-            future.cancel()
     if held:
         raise SwarmtuneError(
             f"the first {len(held)} evaluations all failed, so the run stopped with nothing spent. Mend the command "

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, positive_number, whole_number
-from swarmtune.files import PathLike
-from swarmtune.store import stored_entry
+from swarmtune.storage.files import PathLike
+from swarmtune.storage.store import stored_entry
 from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.settings import DEFAULT_RUNS, MOST_RUNS, Settings
 

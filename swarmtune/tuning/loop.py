@@ -13,6 +13,7 @@ from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
 from swarmtune.execution.output import Reading
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
+from swarmtune.execution.shipping import stop
 from swarmtune.problems.selection import select
 from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.results.study import Study
@@ -64,10 +65,7 @@ def run_study(
         pool = stack.enter_context(open_pool(Chunked(function), workers, executor, threads=threads))
         study = RunningStudy(target.space, needs_success=True, **target.options | given)
         stack.callback(study.close)
-        if isinstance(target.function, ProgramTarget):
-            stack.callback(target.function.runner.supervisor.stop)
-        if isinstance(function, Guarded):
-            stack.callback(function.stop)
+        stack.callback(stop, function)  # before the study's files are written, which takes a while
         if study.final is not None:
             logging.getLogger("swarmtune").warning(
                 "Nothing was run: this is the finished study in %s.", study.final.folder

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from swarmtune.store import Store
+from swarmtune.storage.store import Store
 from swarmtune.tuning.plan import finalists_for
 from swarmtune.tuning.run_table import Inherited
 from swarmtune.tuning.settings import Settings

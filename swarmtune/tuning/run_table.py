@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from swarmtune.space import Params
-from swarmtune.store import Layout, Store
+from swarmtune.storage.store import Layout, Store
 
 BEST_FILE, OPTUNA_FILE = "best.json", "optuna.log"
 COUNTED_PHASES = ("search", "final")

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.files import PathLike
 from swarmtune.space import shown
-from swarmtune.store import Store, stored_entry, study_seed
+from swarmtune.storage.files import PathLike
+from swarmtune.storage.store import Store, stored_entry, study_seed
 from swarmtune.tuning import caps as capping
 from swarmtune.tuning.migration import is_format_1, migrate
 from swarmtune.tuning.plan import Plan, checked_search
@@ -60,7 +60,6 @@ class RunningStudy:
         search = checked_search(settings, self.caps[0])
         described = settings.describe() | ({"parallel": None} if is_format_1(stored) else {})
         self._store = Store.start(out, LAYOUT, described, **capping.as_entries(self.caps), command=_command)
-        self._store.coordinate()
         self.final: Study | None = None
         self.asked: dict[int, PlannedRun] = {}
         self._waiting: dict[int, PlannedRun] = {}

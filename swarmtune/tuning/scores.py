@@ -19,7 +19,7 @@ _LARGEST_SCORE = 1e300  # sums of scores must stay finite
 def oriented(values: Any, direction: str, score: str) -> Any:
     """A target's values as costs. Under "log-error" only those that were to be maximised are below 0."""
     if score == "log-error":
-        values = np.maximum(values, ERROR_FLOOR)
+        values = np.where(np.isfinite(values), np.maximum(values, ERROR_FLOOR), np.nan)
     return -values if direction == "maximize" else values
 
 

@@ -198,8 +198,6 @@ def checked_settings(
         raise SwarmtuneError("instances is empty; leave it out if the target has none.")
     if defaults is None and held_out:
         defaults = space.middle()
-        if not space.allows(defaults):
-            raise SwarmtuneError("the middle of the ranges is forbidden; give a configuration to validate against.")
     score = one_of("score", score or "rank", SCORES)
     if not 0 < real_number("alpha", alpha) < 1:
         raise SwarmtuneError(f"alpha must be between 0 and 1, such as 0.05; got {alpha}.")

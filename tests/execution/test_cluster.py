@@ -1,3 +1,4 @@
+import logging
 import signal
 import subprocess
 import sys
@@ -5,11 +6,12 @@ import threading
 
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster, get_worker
 
 import swarmtune as st
 from studies.cluster import loopback_cluster
-from tests.helpers import PLANE, PLANE_TOML, bowl, noisy_target, wait_until, write_program
+from swarmtune.execution import process
+from tests.helpers import PLANE, PLANE_TOML, bowl, is_running, noisy_target, wait_until, write_program
 
 
 @pytest.fixture(scope="module")
@@ -60,3 +62,65 @@ def test_without_dask_the_error_says_what_to_install():
     script = "import sys; sys.modules['distributed'] = None; from swarmtune.cli import main; main()"
     argv = [sys.executable, "-c", script, "compare", "--algo", "pso", "--scheduler", "tcp://127.0.0.1:1"]
     assert "needs Dask" in subprocess.run(argv, capture_output=True, text=True).stderr
+
+
+@pytest.fixture
+def own_cluster():
+    """In this process, with two workers."""
+    quiet = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with LocalCluster(2, 1, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as started:
+        yield started
+
+
+def test_equal_calls_are_all_made(own_cluster, tmp_path):
+    def f(params, log=tmp_path / "calls"):
+        with log.open("a") as file:
+            file.write("x")
+        return params["n"]
+
+    with Client(own_cluster, set_as_default=False) as client:
+        st.minimize(f, {"n": st.Int(1, 2)}, algo="pso", budget=60, seed=1, executor=client.get_executor())
+    assert (tmp_path / "calls").stat().st_size == 60
+
+
+def optimize(cli, cluster, body):
+    (cli.folder / "space.toml").write_text(PLANE_TOML)
+    write_program(cli.folder / "sim", body)
+    flags = ["--space", "space.toml", "--budget", 30, "--algo", "pso", "--out", "run"]
+    return ["optimize", *flags, "--scheduler", cluster.scheduler_address, "--", "./sim", "{x}", "{y}"]
+
+
+def test_a_node_that_cannot_start_the_program_gets_no_more_runs(cli, own_cluster, monkeypatch):
+    real, broken = process._start, own_cluster.workers[0].address
+
+    def start(argv, **options):
+        if get_worker().address == broken:
+            raise FileNotFoundError(2, "No such file or directory")
+        return real(argv, **options)
+
+    monkeypatch.setattr(process, "_start", start)
+    done = cli.run(*optimize(cli, own_cluster, "print(sys.argv[1])"))
+    assert "30 told (0 failed)" in done.stdout and done.stderr.count("gets no more runs") == 1
+
+
+def test_sigterm_ends_the_programs_on_the_workers(cli, own_cluster):
+    pids = cli.folder / "pids"
+    running = cli.start(
+        *optimize(cli, own_cluster, "print(os.getpid(), file=open('pids', 'a'), flush=True); time.sleep(300)")
+    )
+    wait_until(lambda: pids.exists() and len(pids.read_text().split()) == 2)
+    running.terminate()
+    assert "Interrupted" in running.communicate()[1] and not any(map(is_running, pids.read_text().split()))
+
+
+def test_a_lost_scheduler_is_one_line_and_the_run_resumes(cli, own_cluster):
+    command = optimize(
+        cli, own_cluster, "open('ran', 'w'); time.sleep(0.3 * os.path.exists('slow')); print(sys.argv[1])"
+    )
+    (cli.folder / "slow").touch()
+    running = cli.start(*command)
+    wait_until((cli.folder / "ran").exists)
+    own_cluster.close()
+    (line,) = running.communicate(timeout=90)[1].splitlines()
+    (cli.folder / "slow").unlink()
+    assert "scheduler was lost" in line and "30 told (0 failed)" in cli(*command[:9], *command[11:])

@@ -8,9 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 import swarmtune as st
+from swarmtune.execution.output import ResultRule
 from swarmtune.tuning.irace.expressions import parse
+from swarmtune.tuning.irace.options import ALL_OPTIONS
+from swarmtune.tuning.irace.parameters import read_parameters
 from swarmtune.tuning.irace.scenario import scenario_target
-from tests.helpers import is_running, write_program
+from tests.helpers import ROOT, is_running, write_program
 
 VALUES = {"algo": "ils", "n": 7, "rate": 0.25, "level": "1"}
 EXPRESSIONS = [
@@ -29,6 +32,10 @@ EXPRESSIONS = [
     ("missing > 3 & n != 7", False),
     ("is.na(missing) & !(missing %in% c(1, 2))", True),
     ("TRUE | FALSE & FALSE", True),
+    ("'1e-04' == 0.0001 & '1e+05' %in% c(100000) & '0.001' == 1e-3 & '123456' == 123456", True),
+    ("xor(n > 5, F) & ifelse(rate > 1, F, T) & grepl('^i', algo) & any(n > 9, startsWith(algo, 'il'))", True),
+    ("paste0(algo, n) == 'ils7' & paste('a', 1, sep = '-') == 'a-1' & sprintf('%s/%03d', 'x', 7) == 'x/007'", True),
+    ("length(seq(1, 10, by = 4)) + round(rate, digits = 1)", 3.2),
 ]
 
 PARAMETERS = """
@@ -165,8 +172,8 @@ def test_an_instance_list_a_launcher_and_a_forbidden_file(scenario):
 @pytest.mark.parametrize(
     ("file", "line", "words"),
     [
-        ("scenario.txt", "mu = 100", "line 1: the option mu would change the results"),
-        ("scenario.txt", "firstTest = 10", "firstTest"),
+        ("scenario.txt", "targetEvaluator = 'e'", "line 1: the option targetEvaluator is not supported"),
+        ("scenario.txt", "targetRunner = function(e, s) 1", "is an R function"),
         ("scenario.txt", "maxExperiment = 10", "Did you mean 'maxExperiments'"),
         ("scenario.txt", 'seed = system("touch ran")', "the function system is not supported"),
         ("scenario.txt", "repairConfiguration = function(x) {\n x }", "repairConfiguration"),
@@ -207,3 +214,75 @@ def test_which_parameters_exist_is_the_same_for_many_points_as_for_one(scenario)
     space = scenario_target(scenario).space
     numbers = space.decode(np.random.default_rng(0).uniform(*space.box.T, (60, len(space))))
     assert space.exists(numbers).tolist() == [[name in space.named(row) for name in space] for row in numbers]
+
+
+def test_the_r_that_people_write_and_one_notice_for_irace_s_own_options(scenario, monkeypatch):
+    monkeypatch.setenv("BUDGET", "300")
+    scenario.write_text(
+        """library(parallel)
+        home <- getwd(); seed = 3L
+        parameterFile = file.path(home,
+            paste0("parameters", ".txt"))
+        maxExperiments = as.integer(Sys.getenv("BUDGET", unset = "1")) +
+            20
+        parallel = max(1, parallel::detectCores(logical = FALSE))
+        instances = paste0("n", 1:3)
+        firstTest = 4; mu = 4; testType = "t-test-holm"
+        targetRunnerData = list(a = 1)
+        """
+    )
+    target = scenario_target(scenario)
+    (notice,) = target.notices
+    assert (target.options["runs"], target.options["seed"], target.options["test"]) == (320, 3, "t")
+    assert [instance.name for instance in target.options["instances"]] == ["n1", "n2", "n3"]
+    assert "firstTest, mu, targetRunnerData." in notice and "t-test-holm" in notice
+
+
+def test_the_manual_has_every_option():
+    page = (ROOT / "docs" / "irace.md").read_text()
+    assert [name for name in ALL_OPTIONS if f"`{name}`" not in page] == []
+
+
+def test_calls_in_bounds_rules_over_two_lines_and_a_forbidden_middle(scenario):
+    lines = 'a "" i (4, 40)\nb "" i (1, min(30, round(a/2))) |\n'
+    lines += 'F "" r (0, 1) | a > 5 &\n T\n[forbidden]\n(a > 9) &\n (F < 0.9)\n'
+    (scenario.parent / "parameters.txt").write_text(lines)
+    scenario.write_text("")
+    space = scenario_target(scenario).space
+    assert space["b"].high == 20 and not space.allows({"a": 22, "b": 1, "F": 0.5}) and space.allows(space.middle())
+
+
+@given(
+    some.sampled_from(["r (0.00001, 0.00005)", "r,log (1e-9, 1)", "r (-0.1, 0.1)", "r (0.30001, 0.30002)"]),
+    some.floats(0, 1),
+)
+def test_a_value_is_never_rounded_out_of_its_range_or_off_its_scale(tmp_path, domain, share):
+    (tmp_path / "p.txt").write_text(f'x "" {domain}')
+    space = read_parameters(tmp_path / "p.txt", None, 1)
+    ((low, high),) = space.box
+    (text,) = space.arguments(space.tidy(space.named(space.decode(np.array([[low + share * (high - low)]]))[0])))
+    assert space["x"].contains(float(text)) and text != "-0"
+    assert abs((space["x"].encode(float(text)) - low) / (high - low) - share) <= 0.26
+
+
+def test_instances_behind_links_with_prefixes_with_backslashes_and_missing(scenario):
+    folder = scenario.parent
+    (folder / "Instances" / "linked").symlink_to(folder / "tests")
+    (folder / "tests" / "circle").symlink_to(folder / "Instances")
+    scenario.write_text("")
+    assert "linked/three.txt" in [instance.name for instance in scenario_target(scenario).options["instances"]]
+    (folder / "list.txt").write_text("Instances/one.txt\none.txt\ndata\\small\\a.dat\n")
+    scenario.write_text('trainInstancesFile = "list.txt"')
+    target = scenario_target(scenario)
+    paths = [instance.words[0] for instance in target.options["instances"]]
+    assert paths == ["Instances/one.txt", f"{folder}/Instances/one.txt", "data\\small\\a.dat"]
+    assert target.notices == ("These instances look like files, but are not found: data\\small\\a.dat.",)
+
+
+@pytest.mark.parametrize(
+    ("output", "cost", "seconds"), [("7\n2\n", 7, 2), ("7 2", 7, 2), ("log 1\n7\n", 7, None), ("1\n2\n7\n", 7, None)]
+)
+def test_the_cost_is_never_mistaken_for_the_time(tmp_path, output, cost, seconds):
+    (tmp_path / "out").write_text(output)
+    reading = ResultRule(allows_time=True).read(tmp_path / "out")
+    assert (reading.value, reading.seconds) == (cost, seconds)

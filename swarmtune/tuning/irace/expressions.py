@@ -1,82 +1,45 @@
-"""The part of R that irace's conditions, bounds and options use, parsed and never evaluated as code.
-
-None stands for R's NA, which is what an inactive parameter is.
-"""
+"""The part of R that irace's conditions, bounds and options use, parsed and never evaluated as code."""
 
 import math
-import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from swarmtune.errors import SwarmtuneError
+from swarmtune.tuning.irace.r_values import COMPARISONS, FUNCTIONS, SETTING_FUNCTIONS, call
+from swarmtune.tuning.irace.text import QUOTED, unquoted
 
-QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _TOKEN = re.compile(
-    rf"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?L?)|(?P<text>{QUOTED})|(?P<name>[^\W\d][\w.]*|\.[\w.]+)"""
-    r"|(?P<symbol>%in%|%/%|%%|&&|\|\||[=!<>]=|[-+*/^:<>!&|(),]))"
+    rf"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?L?)|(?P<text>{QUOTED})|(?P<name>[^\W\d][\w.]*(?:::[\w.]+)?|\.[\w.]+)"""
+    r"|(?P<symbol>%in%|%/%|%%|&&|\|\||[=!<>]=|[-+*/^:<>!&|(),=]))"
 )
-_CONSTANTS = {"TRUE": True, "FALSE": False, "NA": None, "NULL": None, "Inf": math.inf}
-_COMPARISONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    ">": operator.gt,
-    "<=": operator.le,
-    ">=": operator.ge,
+_CONSTANTS = {
+    "TRUE": True,
+    "FALSE": False,
+    "NA": None,
+    "NULL": None,
+    "Inf": math.inf,
+    "T": True,
+    "F": False,
+    "pi": math.pi,
 }
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "%%": operator.mod,
-    "%/%": operator.floordiv,
-}
-_NUMERIC_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "negate": operator.neg,
-    "min": lambda *numbers: min(numbers),
-    "max": lambda *numbers: max(numbers),
-    "abs": abs,
-    "round": lambda number, digits=0: round(number, int(digits)),
-    "floor": math.floor,
-    "ceiling": math.ceil,
-    "trunc": math.trunc,
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-    "log2": math.log2,
-    "log10": math.log10,
-    "as.numeric": float,
-    "as.integer": math.trunc,
-}
-_FUNCTIONS = (*_NUMERIC_FUNCTIONS, "c", "is.na", "as.character")
 # R's order, loosest first. "!" binds between "&" and the comparisons, and a sign between ":" and "^".
-_BINDING = {"|": 1, "||": 1, "&": 2, "&&": 2, **dict.fromkeys(_COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
+_BINDING = {"|": 1, "||": 1, "&": 2, "&&": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
 _BINDING |= {"%in%": 7, "%%": 7, "%/%": 7, ":": 8, "^": 10}
 _NOT, _SIGN = 3, 9
-_MOST_TOKENS, _LONGEST_SEQUENCE = 800, 100_000
+_MOST_TOKENS = 20_000
 
 
 class _Node(NamedTuple):
     action: str  # "value", "name", an operator or a function
     parts: tuple[Any, ...]
-
-
-def unquoted(text: str) -> str:
-    if not re.fullmatch(QUOTED, text):
-        return text
-    return re.sub(r"\\(.)", lambda found: {"n": "\n", "t": "\t"}.get(found[1], found[1]), text[1:-1])
-
-
-def without_comment(line: str) -> str:
-    return re.sub(rf"({QUOTED})|#.*", lambda found: found[1] or "", line).strip()
+    named: Mapping[str, Any] = {}
 
 
 class _Parser:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, variables: Collection[str], is_setting: bool) -> None:
+        self._variables, self._is_setting = variables, is_setting
         self._tokens: list[tuple[str, str]] = []
         self.names: set[str] = set()
         position, source = 0, source.rstrip()
@@ -126,69 +89,26 @@ class _Parser:
             return _Node("value", (float(token.rstrip("L")) if kind == "number" else unquoted(token),))
         if self._accept("("):
             return self._call(token)
-        if token in _CONSTANTS:
+        if token in _CONSTANTS and token not in self._variables:
             return _Node("value", (_CONSTANTS[token],))
         self.names.add(token)
         return _Node("name", (token,))
 
     def _call(self, function: str) -> _Node:
-        if function not in _FUNCTIONS:
+        function = function.rpartition("::")[2]
+        if function not in FUNCTIONS and not (self._is_setting and function in SETTING_FUNCTIONS):
             raise SwarmtuneError(f"the function {function} is not supported")
-        arguments = [self._expression(0)]
-        while self._accept(","):
-            arguments.append(self._expression(0))
-        self._expect(")")
-        return _Node(function, tuple(arguments))
-
-
-def _as_text(value: Any) -> str:
-    return str(value).upper() if isinstance(value, bool) else value if isinstance(value, str) else f"{value:.15g}"
-
-
-def _compare(symbol: str, a: Any, b: Any) -> bool | None:
-    if a is None or b is None:
-        return None
-    if isinstance(a, str) or isinstance(b, str):  # R then compares texts, and categorical values are texts
-        a, b = _as_text(a), _as_text(b)
-    return bool(_COMPARISONS[symbol](a, b))
-
-
-def _flat(values: Any) -> list[Any]:
-    return [leaf for value in values for leaf in _flat(value)] if isinstance(values, list) else [values]
-
-
-def _apply(action: str, values: list[Any]) -> Any:
-    if action in ("c", "min", "max"):
-        values = _flat(values)
-    if action == "c":
-        # One text among them turns them all into texts.
-        return [_as_text(v) for v in values if v is not None] if any(isinstance(v, str) for v in values) else values
-    if action == "%in%":
-        return any(_compare("==", values[0], member) for member in _flat(values[1]))
-    if any(isinstance(value, list) for value in values):
-        raise SwarmtuneError(f"{action} is applied to several values at once; use %in%")
-    if action == "is.na":
-        return values[0] is None
-    if action in ("&", "&&", "|", "||"):
-        decisive = action.startswith("|")
-        truths = [None if value is None else bool(value) for value in values]
-        return decisive if decisive in truths else None if None in truths else not decisive
-    if None in values:
-        return None
-    if action in _COMPARISONS:
-        return _compare(action, *values)
-    if action in ("!", "as.character"):
-        return not values[0] if action == "!" else _as_text(values[0])
-    try:
-        numbers = [float(value) for value in values]
-        if action == ":":
-            count = min(int(abs(numbers[1] - numbers[0])), _LONGEST_SEQUENCE) + 1
-            return [numbers[0] + math.copysign(k, numbers[1] - numbers[0]) for k in range(count)]
-        return (_ARITHMETIC | _NUMERIC_FUNCTIONS)[action](*numbers)
-    except (ArithmeticError, ValueError):
-        return None
-    except TypeError:
-        raise SwarmtuneError(f"{action} has the wrong number of arguments") from None
+        arguments, named = [], {"base": _Node("name", ("getwd()",))} if function in SETTING_FUNCTIONS else {}
+        while not self._accept(")"):
+            if len(self._tokens) > 2 and self._tokens[-2] == ("symbol", "="):
+                name = self._tokens.pop()[1]
+                self._tokens.pop()
+                named[name] = self._expression(0)
+            else:
+                arguments.append(self._expression(0))
+            if self._tokens[-1] != ("symbol", ")"):
+                self._expect(",")
+        return _Node(function, tuple(arguments), named)
 
 
 def _evaluate(node: _Node, values: Mapping[str, Any]) -> Any:
@@ -196,7 +116,11 @@ def _evaluate(node: _Node, values: Mapping[str, Any]) -> Any:
         return node.parts[0]
     if node.action == "name":
         return values.get(node.parts[0])
-    return _apply(node.action, [_evaluate(part, values) for part in node.parts])
+    named = {name: _evaluate(part, values) for name, part in node.named.items()}
+    try:
+        return call(node.action, [_evaluate(part, values) for part in node.parts], named)
+    except IndexError:
+        raise SwarmtuneError(f"{node.action} needs an argument") from None
 
 
 @dataclass(frozen=True)
@@ -208,13 +132,14 @@ class Expression:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         try:
             return _evaluate(self._root, values)
-        except SwarmtuneError as error:
+        except (SwarmtuneError, RecursionError) as error:
             raise SwarmtuneError(f"in {self.source!r:.200}: {error}.") from None
 
 
-def parse(source: str) -> Expression:
+def parse(source: str, variables: Collection[str] = (), *, is_setting: bool = False) -> Expression:
+    """`variables` hide R's own names, as a parameter named F does."""
     try:
-        parser = _Parser(source)
+        parser = _Parser(source, variables, is_setting)
         root = parser.whole()
     except (SwarmtuneError, RecursionError) as error:
         raise SwarmtuneError(f"cannot read the expression {source!r:.200}: {error}.") from None

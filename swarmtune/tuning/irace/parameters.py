@@ -6,8 +6,7 @@ import itertools
 import logging
 import math
 import re
-import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,14 +16,14 @@ import numpy as np
 from swarmtune.arrays import Bools, Floats
 from swarmtune.errors import SwarmtuneError, is_number, located, unknown, whole_number
 from swarmtune.reading.numbers import plain_number
-from swarmtune.reading.text import check_guess, read_text
 from swarmtune.space import Params, Space
-from swarmtune.tuning.irace.expressions import QUOTED, Expression, parse, unquoted, without_comment
+from swarmtune.tuning.irace.expressions import Expression, parse
+from swarmtune.tuning.irace.text import QUOTED, numbered_lines, split_outside, split_words, statements, unquoted
 from swarmtune.variables import Choice, Float, Int, Variable
 
 _LINE = re.compile(
     rf"(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[a-z]+(?:\s*,\s*log)?)\s*"
-    rf"\((?P<domain>(?:{QUOTED}|[^()\"'])*)\)\s*(?:\|(?P<condition>.+))?"
+    rf"\((?P<domain>(?:{QUOTED}|[^|\"'])*)\)\s*(?:\|(?P<condition>.*))?"
 )
 _TYPES = ("r", "i", "c", "o", "r,log", "i,log")
 
@@ -91,9 +90,18 @@ class IraceSpace(Space):
         return not any(rule(params) for rule in self.forbidden)
 
     def rounded(self, variable: Float | Int, number: float) -> float:
-        scale = 10**self.digits
+        digits = self._digits_for(variable)
+        scale = 10**digits
         inside = math.ceil(variable.low * scale - 1e-6) / scale, math.floor(variable.high * scale + 1e-6) / scale
-        return variable.value(round(float(np.clip(super().rounded(variable, number), *inside)), self.digits))
+        return variable.value(round(float(np.clip(super().rounded(variable, number), *inside)), digits) + 0.0)
+
+    def _digits_for(self, variable: Float | Int) -> int:
+        """More than were asked for, where those cannot reach the range, or the low end of a log scale."""
+        width = variable.high - variable.low
+        finest = min(width or math.inf, variable.low) if variable.log else width or abs(variable.low)
+        if not finest or finest >= 0.999 * 10.0**-self.digits:
+            return self.digits if width else 15
+        return 2 - math.floor(math.log10(finest))
 
     def arguments(self, params: Params) -> list[str]:
         """Each switch is joined directly to its value, and the result is split into words as a shell would."""
@@ -101,7 +109,7 @@ class IraceSpace(Space):
         for name, parameter in self.parameters.items():
             if name in params:
                 value = params[name]
-                text = np.format_float_positional(value, trim="-") if isinstance(value, float) else str(value)
+                text = np.format_float_positional(value + 0.0, trim="-") if isinstance(value, float) else str(value)
                 words += split_words(parameter.switch + text)
         return words
 
@@ -111,13 +119,6 @@ class IraceSpace(Space):
             for name, p in self.parameters.items()
         }
         return {"parameters": rules, "forbidden": [rule.source for rule in self.forbidden], "digits": self.digits}
-
-
-def split_words(text: str) -> list[str]:
-    try:
-        return shlex.split(text)
-    except ValueError as error:
-        raise SwarmtuneError(f"cannot split {text!r} into arguments: {error}.") from None
 
 
 def _parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
@@ -130,31 +131,24 @@ def _parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
         ) from None
 
 
-def numbered_lines(path: Path) -> Iterator[tuple[str, str]]:
-    """Each line that is not blank or a comment, after its place in the file."""
-    text = read_text(path)
-    for number, line in enumerate(text.content.split("\n"), 1):
-        if content := without_comment(line):
-            check_guess(text, content)
-            yield f"{path}, line {number}", content
-
-
-def _parameter(line: str) -> tuple[str, Parameter]:
+def _parameter(line: str, names: Collection[str]) -> tuple[str, Parameter]:
     found = _LINE.fullmatch(line)
     if found is None:
         raise SwarmtuneError('expected name "switch" type (domain), and perhaps | condition.')
     kind = re.sub(r"\s", "", found["type"])
     if kind not in _TYPES:
         raise unknown("type", kind, _TYPES)
-    entries = [unquoted(entry.strip()) for entry in re.findall(rf"(?:{QUOTED}|[^,])+", found["domain"])]
-    condition = parse(found["condition"].strip()) if found["condition"] else None
+    entries = [unquoted(entry) for entry in split_outside(found["domain"], ",")]
+    condition = parse(found["condition"].strip(), names) if found["condition"] else None
     if kind in ("c", "o"):
         Choice(entries).check()
         return found["name"], Parameter(unquoted(found["switch"]), Choice(entries), condition)
     if len(entries) != 2:
         raise SwarmtuneError(f"a numeric domain is (lower, upper), got ({found['domain']}).")
     variable = (Int if kind.startswith("i") else Float)(1, 1, log=kind.endswith("log"))
-    return found["name"], Parameter(unquoted(found["switch"]), variable, condition, tuple(map(parse, entries)))
+    return found["name"], Parameter(
+        unquoted(found["switch"]), variable, condition, tuple(parse(entry, names) for entry in entries)
+    )
 
 
 def _with_widest_bounds(parameter: Parameter, known: Mapping[str, Parameter]) -> Parameter:
@@ -178,28 +172,29 @@ def _with_widest_bounds(parameter: Parameter, known: Mapping[str, Parameter]) ->
 def read_parameters(path: Path, forbidden_file: Path | None, digits: int) -> IraceSpace:
     parameters: dict[str, Parameter] = {}
     places: dict[str, str] = {}
-    rules = [] if forbidden_file is None else list(numbered_lines(forbidden_file))
-    section = ""
-    for place, line in numbered_lines(path):
+    rules = [] if forbidden_file is None else statements(forbidden_file)
+    section, lines = "", statements(path)
+    names = {line.split()[0] for _, line in lines if _LINE.fullmatch(line)}
+    for place, line in lines:
         with located(place):
             if line in ("[forbidden]", "[global]"):
                 section = line
             elif section == "[forbidden]":
                 rules.append((place, line))
             elif section == "[global]":
-                option, _, value = (part.strip() for part in line.partition("="))
+                option, _, value = (part.strip() for part in line.replace("<-", "=").partition("="))
                 if option != "digits":
                     raise unknown("global option", option, ["digits"])
                 digits = whole_number("digits", plain_number(value), 0, 15)
             else:
-                name, parameter = _parameter(line)
+                name, parameter = _parameter(line, names)
                 if name in parameters:
                     raise SwarmtuneError(f"the parameter {name} is declared twice.")
                 parameters[name], places[name] = parameter, place
     forbidden = []
     for place, line in rules:
         with located(place):
-            forbidden.append(parse(line))
+            forbidden.append(parse(line, names))
             _check_names(forbidden[-1].names, parameters)
     for name, parameter in parameters.items():
         with located(places[name]):
@@ -218,6 +213,13 @@ def _check_names(names: frozenset[str] | set[str], parameters: Mapping[str, Para
         raise unknown("parameter", name, parameters)
 
 
+def _as_choice(cell: str, variable: Choice) -> Any:
+    """R writes the choice 0.10 back as 0.1."""
+    number = plain_number(cell)
+    alike = (choice for choice in variable.choices if number is not None and plain_number(str(choice)) == number)
+    return cell if variable.contains(cell) else next(alike, cell)
+
+
 def _configuration(cells: Mapping[str, str], space: IraceSpace) -> Params:
     params: Params = {}
     for name in space:
@@ -228,7 +230,7 @@ def _configuration(cells: Mapping[str, str], space: IraceSpace) -> Params:
             raise SwarmtuneError(f"{name} is active but has no value.")
         value: Any = plain_number(cell)
         if isinstance(variable, Choice):
-            value = variable.choices[0] if cell in ("NA", "<NA>") else cell
+            value = variable.choices[0] if cell in ("NA", "<NA>") else _as_choice(cell, variable)
         if not variable.contains(value):
             raise SwarmtuneError(f"{name} = {cell} is outside its domain.")
         params[name] = value if isinstance(variable, Choice) else variable.value(value)

@@ -1,37 +1,30 @@
 """An irace scenario as a target for the tuner."""
 
 import math
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from swarmtune.errors import SwarmtuneError, located, one_of, whole_number
 from swarmtune.execution.command import Runner, find_program
-from swarmtune.execution.output import ResultRule
-from swarmtune.files import PathLike
+from swarmtune.execution.output import Reading, ResultRule
 from swarmtune.space import Params
-from swarmtune.tuning.irace.options import read_options
-from swarmtune.tuning.irace.parameters import (
-    IraceSpace,
-    numbered_lines,
-    read_configurations,
-    read_parameters,
-    split_words,
-)
+from swarmtune.storage.files import PathLike
+from swarmtune.tuning.irace.instances import Instance, in_folder, listed, missing_files
+from swarmtune.tuning.irace.options import Options, read_options
+from swarmtune.tuning.irace.parameters import IraceSpace, read_configurations, read_parameters
+from swarmtune.tuning.irace.text import split_words
 from swarmtune.tuning.settings import FEWEST_ROWS
 from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
 
 _COMMAND_LINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
-_NO_CAPPING = "The scenario asks for adaptive capping, which swarmtune does not do: every run gets the whole boundMax."
+_FURTHER_FILES, _FEWEST_RUNS = ("forbiddenFile", "configurationsFile"), 400
 _TESTS = {"f-test": ("rank", "friedman"), "friedman": ("rank", "friedman"), "t-test": ("mean", "t")}
-
-
-class Instance(NamedTuple):
-    name: str  # as it is listed, so that a study can move with its scenario
-    words: tuple[str, ...]
+_TESTS |= dict.fromkeys(("t-test-holm", "t-test-bonferroni", "t.none", "t.holm", "t.bonferroni"), _TESTS["t-test"])
 
 
 @dataclass(frozen=True)
@@ -40,6 +33,12 @@ class _TargetRunner(ProgramTarget):
     space: IraceSpace
     words: tuple[str, ...]
     bound: float | None
+    penalty: float  # the factor on the cost of a run that reaches the bound
+
+    def __call__(self, *run: Any) -> Reading:
+        reading = ProgramTarget.__call__(self, *run)
+        has_timed_out = self.bound and self.penalty != 1 and reading.value >= self.bound
+        return reading._replace(value=(self.bound or 0) * self.penalty) if has_timed_out else reading
 
     def invocation(
         self, params: Params, instance: Instance, seed: int, candidate: int, position: int
@@ -60,29 +59,48 @@ class _TargetRunner(ProgramTarget):
         return argv, {}, None
 
 
-def _instances(base: Path, folder: str | None, listing: str | None) -> list[Instance]:
-    if not listing:
-        if not folder:
-            return []
-        if not (base / folder).is_dir():
-            raise SwarmtuneError(f"there is no instance folder {base / folder}.")
-        files = {path.relative_to(base / folder): path for path in sorted((base / folder).rglob("*")) if path.is_file()}
-        return [
-            Instance(str(name), (str(path),))
-            for name, path in files.items()
-            if not any(p.startswith(".") for p in name.parts)
-        ]
-    instances = []
-    for place, line in numbered_lines(base / listing):
-        with located(place):
-            # After the instance a line may have further arguments; a file's own name may have spaces.
-            first, *rest = [line] if len(line) < 255 and (base / (folder or "") / line).exists() else split_words(line)
-            instances.append(Instance(line, (f"{base / folder}/{first}" if folder else first, *rest)))
-    return instances
+def _path(base: Path, name: str) -> Path:
+    return base / os.path.expanduser(name)  # noqa: PTH111 (it leaves a name that it cannot expand as it is)
+
+
+def _instances(base: Path, cwd: Path, options: Mapping[str, Any], kind: str) -> list[Instance]:
+    """`kind` is train or test."""
+    if given := options.get("instances" if kind == "train" else "testInstances"):
+        return [Instance(name, (name,)) for name in given]
+    is_guess = kind == "train" and "trainInstancesDir" not in options and (base / "Instances").is_dir()
+    name, listing = "Instances" if is_guess else options.get(f"{kind}InstancesDir"), options.get(f"{kind}InstancesFile")
+    folder = _path(base, name) if name else None
+    if listing:
+        return listed(_path(base, listing), folder, is_guess, cwd)
+    return [] if folder is None else in_folder(folder)
+
+
+def _caps_times(options: Mapping[str, Any]) -> bool:
+    return bool(options.get("capping", options.get("maxTime") and options.get("boundMax")))
+
+
+def _notices(options: Options, missing: list[str]) -> Iterator[str]:
+    values, parts = options.values, []
+    if options.ignored:
+        parts.append(f"Ignored, since swarmtune searches in its own way: {', '.join(options.ignored)}.")
+    if values.get("testType", "").lower().endswith(("holm", "bonferroni")):
+        parts.append(f"The testType {values['testType']} is run as a plain t-test.")
+    if values.get("minExperiments") and not values.get("maxExperiments"):
+        parts.append(f"minExperiments sets the number of runs, which is at least {_FEWEST_RUNS}.")
+    if _caps_times(values):
+        parts.append("There is no adaptive capping: every run gets the whole boundMax.")
+    if parts:
+        yield " ".join(parts)
+    if missing:
+        more = f", and {len(missing) - 3:,} more" * (len(missing) > 3)
+        yield f"These instances look like files, but are not found: {', '.join(missing[:3])}{more}."
 
 
 def _command_words(base: Path, options: Mapping[str, Any]) -> tuple[str, ...]:
-    script, launcher = base / options.get("targetRunner", "./target-runner"), options.get("targetRunnerLauncher")
+    script, launcher = (
+        _path(base, options.get("targetRunner") or "./target-runner"),
+        options.get("targetRunnerLauncher"),
+    )
     template = options.get("targetCmdline") or _COMMAND_LINE
     if not launcher:
         return (find_program(str(script), base), *split_words(template))
@@ -97,12 +115,14 @@ def _command_words(base: Path, options: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _tuner_options(options: Mapping[str, Any], instances: int) -> dict[str, Any]:
-    score, test = _TESTS[one_of("testType", (options.get("testType") or "f-test").lower(), _TESTS)]
+    usual_test = "t-test" if _caps_times(options) else "f-test"
+    least = options.get("minExperiments") and max(_FEWEST_RUNS, options["minExperiments"])
+    score, test = _TESTS[one_of("testType", (options.get("testType") or usual_test).lower(), _TESTS)]
     block = whole_number("blockSize", options.get("blockSize", 1), 1)
     if instances % block:
         raise SwarmtuneError(f"blockSize {block} does not divide the {instances} instances.")
     return {
-        "runs": options.get("maxExperiments") or None,
+        "runs": options.get("maxExperiments") or least or None,
         "seed": options.get("seed", 1),
         "score": score,
         "test": test,
@@ -115,41 +135,36 @@ def _tuner_options(options: Mapping[str, Any], instances: int) -> dict[str, Any]
 
 def scenario_target(path: PathLike, timeout: float | None = None, retries: int | None = None) -> Target:
     """Paths in the scenario are relative to its own folder."""
-    options, base = read_options(Path(path)), Path(path).absolute().parent
-    forbidden = base / options["forbiddenFile"] if options.get("forbiddenFile") else None
+    scenario, base = read_options(Path(path)), Path(path).absolute().parent
+    options = scenario.values
+    forbidden, starting = (_path(base, options[key]) if options.get(key) else None for key in _FURTHER_FILES)
     digits = whole_number("digits", options.get("digits", 4), 0, 15)
-    space = read_parameters(base / options.get("parameterFile", "parameters.txt"), forbidden, digits)
-    starts = (
-        read_configurations(base / options["configurationsFile"], space) if options.get("configurationsFile") else []
-    )
-    usual_folder = "Instances" if (base / "Instances").is_dir() else None
-    training = _instances(base, options.get("trainInstancesDir", usual_folder), options.get("trainInstancesFile"))
+    space = read_parameters(_path(base, options.get("parameterFile") or "parameters.txt"), forbidden, digits)
+    starts = [] if starting is None else read_configurations(starting, space)
+    cwd = _path(base, options.get("execDir", "."))
+    training, testing = (_instances(base, cwd, options, kind) for kind in ("train", "test"))
     with located(str(path)):
         if not training:
             raise SwarmtuneError("there are no training instances: set trainInstancesDir or trainInstancesFile.")
-        cwd = base / options.get("execDir", ".")
         if not cwd.is_dir():
             raise SwarmtuneError(f"execDir {cwd} is not a folder.")
-        runner = Runner(
-            ResultRule(allows_time=True),
-            cwd,
-            timeout=options.get("targetRunnerTimeout") or None if timeout is None else timeout,
-            retries=whole_number("targetRunnerRetries", options.get("targetRunnerRetries", 0), 0)
-            if retries is None
-            else retries,
-        )
-        function = _TargetRunner(runner, space, _command_words(base, options), options.get("boundMax"))
+        if retries is None:
+            retries = whole_number("targetRunnerRetries", options.get("targetRunnerRetries", 0), 0)
+        timeout = options.get("targetRunnerTimeout") or None if timeout is None else timeout
+        runner = Runner(ResultRule(allows_time=True), cwd, timeout=timeout, retries=retries)
+        penalty = options.get("boundPar", 1.0) if _caps_times(options) else 1.0
+        function = _TargetRunner(runner, space, _command_words(base, options), options.get("boundMax"), penalty)
         tuner_options = _tuner_options(options, len(training))
     call = {key: options.get(key) for key in ("targetRunner", "targetRunnerLauncher", "targetCmdline")}
-    call |= {"boundMax": options["boundMax"]} if options.get("boundMax") else {}
+    call |= {"boundMax": options["boundMax"], "boundPar": penalty} if options.get("boundMax") else {}
     tuner_options |= {"max_time": options["maxTime"]} if options.get("maxTime") else {}
     tuner_options |= {
         "instances": training,
-        "held_out": _instances(base, options.get("testInstancesDir"), options.get("testInstancesFile")),
+        "held_out": testing,
         "defaults": starts[0] if starts else None,
         "initial": starts[1:],
         "target": {"irace": call | space.describe_rules()},
     }
-    notices = (_NO_CAPPING,) if options.get("capping") else ()
+    notices = tuple(_notices(scenario, missing_files(training + testing, cwd)))
     workers = max(1, int(options.get("parallel", 0)))
     return Target(function, space, tuner_options, releases_gil=True, workers=workers, notices=notices)

@@ -7,7 +7,7 @@ from typing import Any
 import optuna
 from optuna.storages.journal import BaseJournalBackend
 
-from swarmtune.files import write_atomically
+from swarmtune.storage.files import write_derived
 from swarmtune.tuning.results.optuna_copy import as_optuna
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.run_table import BEST_FILE, OPTUNA_FILE
@@ -30,6 +30,6 @@ def write_exports(study: Study) -> None:
     assert study.folder is not None
     journal = _MemoryJournal()
     as_optuna(record_of(study), optuna.storages.JournalStorage(journal))
-    write_atomically(study.folder / OPTUNA_FILE, "".join(json.dumps(log) + "\n" for log in journal.logs))
+    write_derived(study.folder / OPTUNA_FILE, "".join(json.dumps(log) + "\n" for log in journal.logs))
     if study.finished:
-        write_atomically(study.folder / BEST_FILE, json.dumps(study.to_dict(), indent=2) + "\n")
+        write_derived(study.folder / BEST_FILE, json.dumps(study.to_dict(), indent=2) + "\n")

@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmtune.arrays import Ints
 from swarmtune.space import Params, Space, described_space
-from swarmtune.store import Store
+from swarmtune.storage.store import Store
 from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
 from swarmtune.tuning.scores import Runs, oriented
 from swarmtune.tuning.search.surrogate import Surrogate

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from swarmtune.space import Params
 from swarmtune.spreadsheet import csv_text
-from swarmtune.store import Store
+from swarmtune.storage.store import Store
 from swarmtune.tuning.results.record import StudyRecord
 from swarmtune.tuning.results.summary import ABLATION_COLUMNS, summary_of
 from swarmtune.tuning.run_table import COUNTED_PHASES

@@ -6,96 +6,110 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from swarmtune.arrays import settled_seed
-from swarmtune.distributions import to_distribution, to_variable
-from swarmtune.errors import one_of
+from swarmtune.distributions import (
+    Distributions,
+    TrialSpace,
+    all_distributions,
+    refuse_several_objectives,
+    to_distribution,
+)
+from swarmtune.errors import is_number, one_of
 from swarmtune.models.blas import one_blas_thread
-from swarmtune.space import Params, Space, as_space
-from swarmtune.tuning.scores import SCORES, as_runs
+from swarmtune.space import Params, as_space
+from swarmtune.tuning.scores import SCORES, as_runs, oriented
+from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.thompson import Thompson, spread_out
 from swarmtune.tuning.search.unit_cube import UnitCube
 
 RUNS_ATTRIBUTE = "runs"
 
-_FEWEST_OBSERVATIONS = 6
+_FEWEST_OBSERVATIONS, _MOST_TRIES = 6, 30
 
 
-class BayesSampler(optuna.samplers.BaseSampler):
+class BayesSampler(LockedSampler):
     """A noise-aware Gaussian-process sampler for any single-objective Optuna study.
 
     Trials that are asked together get different proposals from one fit. Pruned trials count with their last
-    value. A trial's user attribute "runs", a list of (instance, round, cost), is used in place of its value, so
-    that the model knows what each mean rests on; `score` says how such costs are compared. Give `space` if
-    parameters are conditional; otherwise it is inferred from the trials.
+    value, and failed ones as worse than any other. If a trial's user attribute "runs" is a list of (instance, round,
+    cost), it is used in place of the value, so that the model knows what each mean rests on; `score` says how such
+    costs are compared. Give `space` if parameters are conditional; otherwise it is inferred from the trials.
     """
 
     def __init__(self, space: Any = None, *, score: str = "mean", seed: int | None = None) -> None:
+        super().__init__(seed)
         self._space = None if space is None else as_space(space)
         self._score = one_of("score", score, SCORES)
-        self._seed = settled_seed(seed)
-        self._fallback = optuna.samplers.RandomSampler(self._seed % 2**32)
         self._fitted_to: tuple[Any, ...] | None = None
         self._proposals: Iterator[Params] | None = None
+        self._handed_out: list[dict[str, Any]] = []  # lately; a trial may not have stored its values yet
 
-    def reseed_rng(self) -> None:
-        self._fallback.reseed_rng()
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_proposals": None}
 
-    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
-        if len(study.directions) > 1:
-            raise ValueError("BayesSampler handles one objective.")
+    def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
+        refuse_several_objectives(study, self)
         if self._space is not None:
             return {name: to_distribution(variable) for name, variable in self._space.items()}
-        return {name: d for past in _finished(study) for name, d in past.distributions.items() if not d.single()}
+        return all_distributions(_finished(study))
 
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        if not search_space or trial.system_attrs.get("fixed_params"):
+    def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> dict[str, Any]:
+        if not search_space or search_space.keys() <= trial.system_attrs.get("fixed_params", {}).keys():
             return {}
-        finished = _finished(study)
-        with one_blas_thread():
-            if self._proposals is None or self._fitted_to != (study.study_name, len(finished)):
-                space = self._space or Space({name: to_variable(d) for name, d in search_space.items()})
-                sign = 1.0 if study.direction == optuna.study.StudyDirection.MINIMIZE else -1.0
-                generator = np.random.default_rng([self._seed, len(finished)])
-                self._proposals = _proposals(UnitCube(space), finished, sign, self._score, generator)
-                self._fitted_to = (study.study_name, len(finished))
-            return next(self._proposals)
-
-    def sample_independent(
-        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
-    ) -> Any:
-        return self._fallback.sample_independent(study, trial, param_name, param_distribution)
+        finished, searched = _finished(study), None if self._space else TrialSpace(search_space)
+        with self._lock, one_blas_thread():
+            fitted_to = identity(study), len(finished), search_space
+            if self._proposals is None or self._fitted_to != fitted_to:
+                cube = UnitCube(searched.space if searched else as_space(self._space or {}))
+                points = cube.encode([searched.from_trial(t.params) if searched else t.params for t in finished])
+                runs = [_runs_of(past, study.direction.name.lower(), self._score) for past in finished]
+                generator = np.random.default_rng([self._seed, len(finished), trial.number])
+                self._proposals, self._fitted_to = _proposals(cube, points, runs, self._score, generator), fitted_to
+            known = [past.params for past in study.get_trials(deepcopy=False)] + self._handed_out
+            for proposed in itertools.islice(self._proposals, _MOST_TRIES):  # a small space has to repeat itself
+                params = searched.for_trial(proposed) if searched else proposed
+                if params not in known:
+                    break
+            self._handed_out = [*self._handed_out[-100:], params]
+            return params
 
 
 def _finished(study: optuna.Study) -> list[FrozenTrial]:
-    return study.get_trials(deepcopy=False, states=(TrialState.COMPLETE, TrialState.PRUNED))
+    states = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
+    return [trial for trial in study.get_trials(deepcopy=False, states=states) if trial.params]
 
 
-def _runs_of(trial: FrozenTrial, sign: float) -> list[tuple[int, int, float]]:
+def _is_a_run(entry: Any) -> bool:
+    is_triple = isinstance(entry, list | tuple) and len(entry) == 3 and all(map(is_number, entry))
+    return is_triple and all(isinstance(number, int | np.integer) and number >= 0 for number in entry[:2])
+
+
+def _runs_of(trial: FrozenTrial, direction: str, score: str) -> list[tuple[int, int, float]]:
     runs = trial.user_attrs.get(RUNS_ATTRIBUTE)
-    if isinstance(runs, list):
-        return [(instance, round_, sign * cost) for instance, round_, cost in runs]
-    return [(0, 0, np.nan if trial.value is None else sign * trial.value)]
+    if not (isinstance(runs, list) and runs and all(map(_is_a_run, runs))):
+        runs = [(0, 0, np.nan if trial.value is None else trial.value)]
+    return [(instance, round_, float(oriented(cost, direction, score))) for instance, round_, cost in runs]
 
 
 def _proposals(
-    cube: UnitCube, finished: list[FrozenTrial], sign: float, score: str, generator: np.random.Generator
+    cube: UnitCube,
+    points: np.ndarray,
+    trials: list[list[tuple[int, int, float]]],
+    score: str,
+    generator: np.random.Generator,
 ) -> Iterator[Params]:
     """From the model, and before there is one or once its shortlist is used up, an even spread over the space."""
     design = spread_out(cube, int(generator.integers(2**31)))
-    if len(finished) < _FEWEST_OBSERVATIONS:
+    if len(trials) < _FEWEST_OBSERVATIONS:
         return design
     rows: dict[tuple[int, int], int] = {}
     runs = [
         (number, instance, rows.setdefault((instance, round_), len(rows)), cost)
-        for number, trial in enumerate(finished)
-        for instance, round_, cost in _runs_of(trial, sign)
+        for number, own in enumerate(trials)
+        for instance, round_, cost in own
     ]
-    model = Surrogate(cube, cube.encode([trial.params for trial in finished]), as_runs(runs), score)
+    model = Surrogate(cube, points, as_runs(runs), score)
     ranked = model.tried[np.argsort(model.estimates(model.tried), kind="stable")]
     return itertools.chain(Thompson(model, model.points[ranked], generator).proposals(), design)

@@ -4,36 +4,22 @@ import shlex
 import time
 from typing import Any
 
-import numpy as np
-
 from swarmtune.errors import SwarmtuneError
-from swarmtune.space import Params
-from swarmtune.tuning.settings import Settings, checked_settings, instance_names
+from swarmtune.tuning.settings import checked_settings, instance_names
 from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
 
-_SEED, _TRIES = 1234567, 1000
+_SEED = 1234567
 _NOT_SETTINGS = ("runs", "max_time", "seed")
-
-
-def _some_configuration(settings: Settings) -> Params:
-    if settings.defaults is not None:
-        return settings.defaults
-    space = settings.space
-    low, high = space.box.T
-    for numbers in space.decode(np.random.default_rng(0).uniform(low, high, (_TRIES, len(space)))):
-        params = space.tidy(space.named(numbers))
-        if space.allows(params):
-            return params
-    raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")
 
 
 def check_run(target: Target) -> dict[str, Any]:
     """Runs the defaults, or some allowed configuration, on the first instance."""
     options = {key: value for key, value in target.options.items() if value is not None and key not in _NOT_SETTINGS}
     settings = checked_settings(target.space, seed=0, **options)
-    params, instance, function = _some_configuration(settings), settings.instances[0], target.function
+    params, instance, function = settings.defaults or settings.space.middle(), settings.instances[0], target.function
     report: dict[str, Any] = {"params": params, "instance": instance_names([instance])[0], "seed": _SEED}
+    report["notices"] = "\n".join(target.notices) or None
     started = time.perf_counter()
     if isinstance(function, ProgramTarget):
         argv, files, stdin = function.invocation(params, instance, _SEED, 0, 0)

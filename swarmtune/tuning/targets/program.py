@@ -7,9 +7,9 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command, Runner, build_command
 from swarmtune.execution.output import Reading
-from swarmtune.files import PathLike
 from swarmtune.reading.space_file import read_space_file
 from swarmtune.space import Params
+from swarmtune.storage.files import PathLike
 from swarmtune.tuning.targets.target import Target
 
 
@@ -17,6 +17,10 @@ class ProgramTarget:
     """Called like any target, and also with the candidate's number and the instance's position."""
 
     runner: Runner
+    starts_processes = True
+
+    def stop(self) -> None:
+        self.runner.supervisor.stop()
 
     def invocation(
         self, params: Params, instance: Any, seed: int, candidate: int, position: int

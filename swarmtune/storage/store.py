@@ -6,21 +6,24 @@ import json
 import platform
 import sqlite3
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
-
-import filelock
+from typing import Any, Literal, NamedTuple, Self
 
 from swarmtune.arrays import settled_seed
 from swarmtune.errors import SwarmtuneError
-from swarmtune.files import PathLike
+from swarmtune.storage.changes import refuse_changes
+from swarmtune.storage.files import PathLike
+from swarmtune.storage.lease import Lease
+from swarmtune.storage.snapshot import copy_into
 from swarmtune.version import __version__
 
 DATABASE, REPORT = "swarmtune.sqlite", "report.html"
 FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SWTN")
-_WAIT_SECONDS = 120
+_WAIT_SECONDS, _COPY_TRIES, _TURN = 120, 5, ".turn"
+_coordinated: set[Path] = set()  # the databases that this process is the coordinator of
 _MADE_BY = {
     "study": "tune",
     "comparison": "compare",
@@ -35,36 +38,66 @@ class Layout(NamedTuple):
     kind: str
     tables: tuple[str, ...]
     other_files: tuple[str, ...] = ()
+    has_many_writers: bool = False
+
+
+def _connect(database: Path | str) -> sqlite3.Connection:
+    # By path and not by URI, which cannot name a Windows network share.
+    return sqlite3.connect(database, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
 
 
 class Store:
-    """Every database error leaves here as a SwarmtuneError, with the stored data as it was."""
+    """Every database error leaves here as a SwarmtuneError, with the stored data as it was.
 
-    def __init__(self, folder: Path | None, *, create: bool) -> None:
-        self.folder = folder
-        self._lock: filelock.BaseFileLock | None = None
-        self._in_use = threading.RLock()
-        address = ":memory:" if folder is None else (folder / DATABASE).resolve().as_uri()
-        mode = "" if create else "?mode=rw"  # SQLite falls back to reading where it may not write
-        with self._explained():
-            self._connection = sqlite3.connect(
-                address + mode, uri=True, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False
-            )
+    A folder is used in one of three ways. A reader works on a copy. A study or a comparison has one coordinator, for
+    as long as it runs. The writers of an optimization take turns.
+    """
+
+    def __init__(self, folder: Path | None, access: Literal["read", "coordinate", "take turns"]) -> None:
+        self.folder, self._database = folder, (folder or Path()).resolve() / DATABASE
+        self._lease: Lease | None = None
+        self._turn = Lease(folder / _TURN) if folder is not None and access == "take turns" else None
+        self._in_use, self._depth, self._has_log = threading.RLock(), 0, False
+        self._connection = _connect(":memory:")
+        with contextlib.ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            if folder is not None:
+                if access == "coordinate":
+                    self.coordinate()
+                with self._explained():
+                    self._attach(is_reader=access == "read")
+            on_failure.pop_all()
+
+    def _attach(self, is_reader: bool) -> None:
+        # Closing any handle on a file drops all of this process's locks on it, so its own folders are not copied.
+        if not is_reader or self._database in _coordinated:
+            self._connection.close()
+            self._connection = _connect(self._database)
+        elif not any(copy_into(self._connection, self._database) for _ in range(_COPY_TRIES)):
+            turn, deadline = Lease(self._database.with_name(_TURN)), time.monotonic() + _WAIT_SECONDS
+            with contextlib.ExitStack() as stack:
+                with contextlib.suppress(OSError):  # a folder that it may not write to
+                    if turn.acquire(_WAIT_SECONDS):
+                        stack.callback(turn.release)
+                while not copy_into(self._connection, self._database):
+                    if time.monotonic() > deadline:
+                        raise SwarmtuneError(f"{self.folder} keeps changing while it is read; try again.")
 
     @classmethod
-    def open(cls, folder: PathLike, kind: str | None = None) -> Self:
+    def open(cls, folder: PathLike, kind: str | None = None, *, write: bool = False) -> Self:
         """An existing folder, which must be of the given kind."""
         path, advice = Path(folder), f"give a folder made by {_MADE_BY[kind]}"
         if not path.is_dir():
             problem = f"{path} is not a folder" if path.exists() else f"there is no folder {path}"
             raise SwarmtuneError(f"{problem}: {advice}.")
-        store = cls(path, create=False) if (path / DATABASE).is_file() else None
+        if write and (path / f"{DATABASE}-wal").exists():  # a study's, which only its coordinator may touch
+            cls.open(folder, kind).close()
+        store = cls(path, "take turns" if write else "read") if (path / DATABASE).is_file() else None
         with contextlib.ExitStack() as on_failure:
             if store is not None:
                 on_failure.callback(store.close)
-            if store is None or store._is_blank():
+            if store is None or not store._check(kind, advice):
                 raise SwarmtuneError(f"{path} holds no swarmtune work: {advice}.")
-            store._check(kind, advice)
             on_failure.pop_all()
         return store
 
@@ -79,7 +112,7 @@ class Store:
     ) -> Self:
         """A new store (in memory without a folder), or the folder's own if it was made with these settings."""
         path = None if folder is None else _usable_folder(Path(folder), layout)
-        store = cls(path, create=True)
+        store = cls(path, "take turns" if layout.has_many_writers else "coordinate")
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(store.close)
             with store.transaction():
@@ -89,6 +122,9 @@ class Store:
                         fill(store)
             store._check(layout.kind, "give another path")
             refuse_changes(path, store.get("settings"), settings)
+            if store._lease is not None:
+                # With a write-ahead log no other program's reading can hold up the study.
+                store._has_log = store.rows("PRAGMA journal_mode = WAL") == [("wal",)]
             on_failure.pop_all()
         return store
 
@@ -107,7 +143,12 @@ class Store:
         """After a migration, so that an earlier release refuses the folder and cannot misread it."""
         self.rows(f"PRAGMA user_version = {FORMAT_VERSION}")
 
-    def _check(self, kind: str | None = None, advice: str = "") -> None:
+    def _check(self, kind: str | None = None, advice: str = "") -> bool:
+        """False if it is blank."""
+        with self._explained():
+            return not self._is_blank() and self._check_filled(kind, advice)
+
+    def _check_filled(self, kind: str | None, advice: str) -> bool:
         if self.rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
             raise SwarmtuneError(f"{self.folder}/{DATABASE} is not a swarmtune database.")
         version = self.rows("PRAGMA user_version")[0][0]
@@ -118,26 +159,44 @@ class Store:
             )
         if kind is not None and self.get("kind") != kind:
             raise SwarmtuneError(f"{self.folder} is a folder of the kind {self.get('kind')!r}: {advice}.")
+        return True
 
-    def coordinate(self, *, many_hosts: bool = False) -> None:
-        """Become the folder's only coordinator until `close`. The system frees the lock of a killed process."""
-        if self.folder is None:
-            return
-        lock = filelock.FileLock(self.folder / ".lock", thread_local=False)
+    def coordinate(self) -> None:
+        """Become the folder's only coordinator until `close`."""
+        assert self.folder is not None
+        lease = Lease(self.folder / ".lock")
+        if not lease.acquire(patience=0):
+            raise SwarmtuneError(f"another swarmtune is working in {self.folder}; wait for it, or stop it.")
+        self._lease = lease
+        if self._turn is None:
+            _coordinated.add(self._database)
+
+    @contextlib.contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        turn = None if self._depth else self._turn
+        if turn is not None and not turn.acquire(_WAIT_SECONDS):
+            raise SwarmtuneError(f"another swarmtune has been writing to {self.folder} for too long; try again.")
+        self._depth += 1
         try:
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            self.close()
-            raise SwarmtuneError(f"another swarmtune is working in {self.folder}; wait for it, or stop it.") from None
-        self._lock = lock
-        if not many_hosts:
-            # With a write-ahead log no reader can hold up the study. It needs memory shared on one host.
-            self.rows("PRAGMA journal_mode = WAL")
+            if turn is not None and self._database.exists():
+                self._database.open("rb").close()  # makes NFS drop what it has cached of another machine's writes
+            yield
+        finally:
+            self._depth -= 1
+            if turn is not None:
+                turn.release()
+
+    def _keep_the_log(self) -> None:
+        """Another program on another machine may have removed it. Closing moves its content to the database."""
+        if not Path(f"{self._database}-wal").exists():
+            self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._connection.close()
+            self._connection = _connect(self._database)
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
-            with self._in_use:
+            with self._in_use, self._in_turn():
                 yield
         except (sqlite3.Error, json.JSONDecodeError) as error:
             name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
@@ -156,9 +215,13 @@ class Store:
             try:
                 self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 yield
+                if write:
+                    self._confirm()
                 self._connection.commit()
             finally:
                 self._connection.rollback()
+            if self._has_log:
+                self._keep_the_log()
 
     def rows(self, statement: str, *values: Any) -> list[Any]:
         with self._explained():
@@ -187,14 +250,21 @@ class Store:
         self.replace("meta", [(key, json.dumps(value)) for key, value in entries.items()])
 
     def close(self) -> None:
-        if self._lock is not None:
+        if self._has_log:
             # Back to one plain file, which can be copied or read from a read-only disk. A reader prevents that.
-            with contextlib.suppress(sqlite3.Error):
+            with contextlib.suppress(sqlite3.Error, SwarmtuneError):
+                self._confirm()
                 self._connection.execute("PRAGMA busy_timeout = 0")
                 self._connection.execute("PRAGMA journal_mode = DELETE")
-            self._lock.release()
-            self._lock = None
         self._connection.close()
+        if self._lease is not None:
+            _coordinated.discard(self._database)
+            self._lease.release()
+        self._lease, self._has_log = None, False
+
+    def _confirm(self) -> None:
+        for lease in filter(None, (self._lease, self._turn)):
+            lease.confirm()
 
     def __enter__(self) -> Self:
         return self
@@ -207,11 +277,8 @@ def stored_entry(folder: PathLike | None, key: str) -> Any:
     """An entry of the folder's store, or None if there is no store yet."""
     if folder is None or not (Path(folder) / DATABASE).is_file():
         return None
-    with Store(Path(folder), create=False) as store:
-        if store._is_blank():
-            return None
-        store._check()
-        return store.get(key)
+    with Store(Path(folder), "read") as store:
+        return store.get(key) if store._check() else None
 
 
 def study_seed(seed: int | None, folder: PathLike | None) -> int:
@@ -229,27 +296,6 @@ def _usable_folder(path: Path, layout: Layout) -> Path:
             if (path / name).exists():
                 raise SwarmtuneError(f"{path} already holds {name}, which would be overwritten; use another folder.")
     return path
-
-
-def refuse_changes(
-    place: PathLike | None,
-    stored: Mapping[str, Any],
-    wanted: Mapping[str, Any],
-    advice: str = "Repeat those settings to resume it, or give another path.",
-) -> None:
-    changes = list(_differences(*json.loads(json.dumps([stored, wanted]))))
-    if changes:
-        more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
-        raise SwarmtuneError(f"{place} was started with other settings: {'; '.join(changes[:3])}{more}. {advice}")
-
-
-def _differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:
-    if isinstance(stored, dict) and isinstance(wanted, dict):
-        for key in stored | wanted:
-            yield from _differences(stored.get(key), wanted.get(key), f"{name}.{key}" if name else key)
-    elif stored != wanted:
-        before, now = ("not set" if value is None else f"{value!r:.60}" for value in (stored, wanted))
-        yield f"{name} was {before} and is now {now}"
 
 
 def _versions() -> dict[str, str]:

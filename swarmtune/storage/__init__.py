@@ -1,0 +1,1 @@
+"""Files and folders that survive kills, readers and shared file systems."""
