@@ -9,7 +9,7 @@ import numpy as np
 import swarmtune as st
 from studies.record import WORK, table, write_page
 from swarmtune.execution.runs import error_of, instance_of, run_algorithm
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.loop import run_study
 from swarmtune.tuning.scores import scored
 

@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from swarmtune.execution.minimize import minimize
     from swarmtune.problems.problem import Problem, problem
     from swarmtune.problems.suites import suite
-    from swarmtune.space import Space
+    from swarmtune.spaces.space import Space
+    from swarmtune.spaces.variables import Choice, Float, Int
     from swarmtune.tuning.search.bayes_sampler import BayesSampler
     from swarmtune.tuning.tuner import Tuner
-    from swarmtune.variables import Choice, Float, Int
 
 # Imported on first use, so that `swarmtune --help` loads none of the numerical libraries.
 _HOMES = {
@@ -32,10 +32,10 @@ _HOMES = {
     "execution.minimize": ("minimize",),
     "problems.problem": ("Problem", "problem"),
     "problems.suites": ("suite",),
-    "space": ("Space",),
+    "spaces.space": ("Space",),
     "tuning.search.bayes_sampler": ("BayesSampler",),
     "tuning.tuner": ("Tuner",),
-    "variables": ("Choice", "Float", "Int"),
+    "spaces.variables": ("Choice", "Float", "Int"),
 }
 _ALGORITHM_CLASSES = {name.upper().replace("-", ""): name for name in _NAMES}
 

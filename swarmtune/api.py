@@ -13,7 +13,7 @@ from swarmtune.storage.files import PathLike
 if TYPE_CHECKING:
     from swarmtune.comparison.comparison import Comparison
     from swarmtune.simulators.optimization import Optimization
-    from swarmtune.space import Space
+    from swarmtune.spaces.space import Space
     from swarmtune.tuning.results.study import Study
 
 Results = TypeVar("Results", "Study", "Comparison", "Optimization")

@@ -6,7 +6,7 @@ from tests.helpers import ROOT
 # A module may import only from its own line and from those below it.
 LAYERS = [
     "__init__ __main__ cli",
-    "api plots",
+    "api plots sklearn gest",
     "reporting",
     "comparison simulators adapters",
     "tuning",
@@ -14,8 +14,8 @@ LAYERS = [
     "core",
     "strategies",
     "algorithms models problems reading",
-    "compiled space distributions spreadsheet markup",
-    "variables rules storage arrays errors version",
+    "compiled spaces storage writing",
+    "arrays errors version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

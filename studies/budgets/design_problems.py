@@ -10,7 +10,7 @@ from scipy import integrate, linalg
 from studies.budgets.meter import Outcome, Task, numbered
 from swarmtune import Choice, Float, Int, Space
 from swarmtune.arrays import Floats
-from swarmtune.variables import Variable
+from swarmtune.spaces.variables import Variable
 
 
 def _populations(x: Floats) -> Floats:

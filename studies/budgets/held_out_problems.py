@@ -11,7 +11,7 @@ from studies.budgets.meter import Outcome, Task, numbered
 from studies.circuit import filter as circuit
 from swarmtune import Choice, Float, Int, Space, read_space
 from swarmtune.arrays import Floats
-from swarmtune.variables import Variable
+from swarmtune.spaces.variables import Variable
 
 _FILTER = read_space(circuit.SPACE)
 

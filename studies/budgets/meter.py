@@ -9,7 +9,7 @@ import numpy as np
 
 from swarmtune import Space
 from swarmtune.arrays import Floats
-from swarmtune.variables import Variable
+from swarmtune.spaces.variables import Variable
 
 # A value (NaN after a crash), and constraints that must not exceed 0.
 Outcome = tuple[float, Sequence[float]]

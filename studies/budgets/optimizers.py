@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 import swarmtune as st
 from studies.budgets.meter import BudgetSpent, Meter, Outcome
 from swarmtune.arrays import Floats
-from swarmtune.distributions import to_distribution
+from swarmtune.spaces.distributions import to_distribution
 
 SWARMS = ("clpso", "spso", "upso", "apso")
 _FIRST_STEP = 0.2  # of each range: what COCO's own experiments give CMA-ES

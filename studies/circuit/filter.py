@@ -16,7 +16,7 @@ import numpy as np
 
 import swarmtune as st
 from studies.record import table, write_page
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 HERE = Path(__file__).parent
 SPACE, TEMPLATE = HERE / "space.toml", HERE / "filter.cir.template"

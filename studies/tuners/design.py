@@ -7,7 +7,7 @@ import numpy as np
 import swarmtune as st
 from studies.tuners import evolution
 from studies.tuners.scenario import Scenario, shifted, swarm_scenario
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 
 def _problems(names: str, dim: int) -> list[st.Problem]:

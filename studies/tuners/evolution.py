@@ -5,7 +5,7 @@ import numpy as np
 
 import swarmtune as st
 from swarmtune.compiled.calls import value_at
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 STRATEGIES = ("rand", "best", "current-to-best", "current-to-pbest")
 SPACE = st.Space(

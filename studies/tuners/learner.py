@@ -9,7 +9,7 @@ from sklearn import datasets, svm
 from sklearn.exceptions import ConvergenceWarning
 
 import swarmtune as st
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 ABOUT = (
     "scikit-learn's SVC on its four bundled classification sets; the cost is the percentage of up to 150 examples that "

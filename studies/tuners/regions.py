@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from studies.tuners.scenario import Scenario
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 LEVELS = np.linspace(0, 1, 11).round(1).tolist()
 

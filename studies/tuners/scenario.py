@@ -11,7 +11,7 @@ import numpy as np
 
 import swarmtune as st
 from swarmtune.execution.runs import best_value, run_algorithm
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 SCORING_RUNS = 100  # at the least, on seeds that no tuner sees
 

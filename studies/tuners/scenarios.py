@@ -8,7 +8,7 @@ import numpy as np
 import swarmtune as st
 from studies.tuners import evolution, learner
 from studies.tuners.scenario import Scenario, shifted, swarm_scenario
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 REPORT = st.suite("report").problems[:5]
 _PER_VARIABLE = 300  # short runs, so that the benchmark can be rerun

@@ -17,8 +17,8 @@ import optuna
 import swarmtune as st
 from studies.release import released_package
 from studies.tuners.scenario import Scenario
-from swarmtune.distributions import to_distribution
-from swarmtune.space import Params
+from swarmtune.spaces.distributions import to_distribution
+from swarmtune.spaces.space import Params
 
 Winners = Iterator[Params]
 _HERE = Path(__file__).parent

@@ -8,7 +8,7 @@ import numpy as np
 import swarmtune as st
 from studies.record import table, write_page
 from studies.tuners.design import hills
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 
 WORKERS, RUNS, SEEDS = 16, 800, (1, 2, 3)
 

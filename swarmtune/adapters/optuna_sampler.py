@@ -14,9 +14,9 @@ from swarmtune.algorithms.default import UNNAMED, advise_on_budget
 from swarmtune.arrays import derived_seed
 from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer, campaign_of, settings_of
-from swarmtune.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
 from swarmtune.errors import whole_number
-from swarmtune.space import Params
+from swarmtune.spaces.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 
 _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)

@@ -14,7 +14,7 @@ from swarmtune.core.result import Result
 from swarmtune.errors import SwarmtuneError, whole_number
 from swarmtune.execution.minimize import minimize
 from swarmtune.problems.selection import EVALUATIONS_PER_VARIABLE
-from swarmtune.space import as_box
+from swarmtune.spaces.space import as_box
 
 _STOPPED, _INFEASIBLE, _NO_RESULT = 99, 4, 5  # the first is SciPy's own for StopIteration
 

@@ -28,7 +28,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes
 from swarmtune.compiled.rng import normal, uniform
 from swarmtune.compiled.vectors import copy, highest, lowest, squared_distance
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 NO_OFFER = NOBODY = -1
 

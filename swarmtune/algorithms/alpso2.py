@@ -20,7 +20,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.rng import other_than, uniform
 from swarmtune.compiled.vectors import rank_among, squared_distance
 from swarmtune.errors import SwarmtuneError
-from swarmtune.variables import Int, Variable
+from swarmtune.spaces.variables import Int, Variable
 
 _EVEN_ENOUGH = 0.05
 

@@ -17,7 +17,7 @@ from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.rng import below, normal, uniform
 from swarmtune.compiled.vectors import clamp, copy, highest, lowest, squared_distance
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 EXPLORATION, EXPLOITATION, CONVERGENCE, JUMPING_OUT = range(4)
 # How c1 and c2 change in each state, in units of delta.

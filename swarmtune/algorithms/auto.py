@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from swarmtune.algorithms import AUTO
 from swarmtune.algorithms.base import Method, SwarmParams, boundary_rule, particles, real, speed_limit
-from swarmtune.variables import Float, Int, Variable
+from swarmtune.spaces.variables import Float, Int, Variable
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from swarmtune.arrays import Floats, Ints
 from swarmtune.errors import SwarmtuneError, one_of, real_number, unknown, whole_number
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 # Particles times variables. At this size a swarm's arrays take about 2 GB.
 MOST_COORDINATES = 50_000_000

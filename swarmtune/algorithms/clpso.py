@@ -16,7 +16,7 @@ from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes, pick
 from swarmtune.compiled.rng import below, other_than, reserve, uniform_at
-from swarmtune.variables import Float, Int, Variable
+from swarmtune.spaces.variables import Float, Int, Variable
 
 
 @dataclass(frozen=True, kw_only=True)

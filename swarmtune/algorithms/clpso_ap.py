@@ -16,7 +16,7 @@ from swarmtune.algorithms.swarm import Swarm, improvement, remember
 from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.vectors import highest, squared_length
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 _LARGEST_GROWTH = 1e300
 

@@ -18,7 +18,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.rng import below, other_than
 from swarmtune.compiled.vectors import copy, lowest
 from swarmtune.errors import SwarmtuneError
-from swarmtune.variables import Float, Int, Variable
+from swarmtune.spaces.variables import Float, Int, Variable
 
 _NOT_STARTED = -1
 

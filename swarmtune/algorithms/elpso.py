@@ -16,7 +16,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes, pick
 from swarmtune.compiled.rng import reserve, uniform_at
 from swarmtune.compiled.vectors import copy
-from swarmtune.variables import Float, Int, Variable
+from swarmtune.spaces.variables import Float, Int, Variable
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,7 +19,7 @@ from swarmtune.arrays import Floats
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes, where
 from swarmtune.compiled.rng import reserve, uniform_at
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 
 @dataclass(frozen=True, kw_only=True)

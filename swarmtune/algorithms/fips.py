@@ -12,7 +12,7 @@ from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes
 from swarmtune.compiled.rng import reserve, skip, uniform_at
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 
 @dataclass(frozen=True, kw_only=True)

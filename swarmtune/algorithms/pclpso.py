@@ -18,7 +18,7 @@ from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.rng import below, uniform
 from swarmtune.compiled.vectors import copy, highest, lowest
 from swarmtune.errors import SwarmtuneError
-from swarmtune.variables import Int, Variable
+from swarmtune.spaces.variables import Int, Variable
 
 _RULES = ("best", "random", "boltzmann")
 FROM_BEST, RANDOM, BOLTZMANN = range(3)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from swarmtune.algorithms import pso
 from swarmtune.algorithms.base import Algorithm, SwarmParams, acceleration, inertia, speed_limit, word
 from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, update_pbest
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.variables import Float, Variable
 
 # Clerc's constriction for phi = 4.1, written as an inertia weight and an acceleration coefficient.
 CONSTRICTED_W, CONSTRICTED_C = 0.729844, 1.49618

@@ -28,7 +28,7 @@ def ask(
     """Print points to evaluate, as CSV with an id column."""
     from swarmtune.core.batch import params_by_id
     from swarmtune.simulators.folder import OptimizerFolder
-    from swarmtune.spreadsheet import csv_text
+    from swarmtune.writing.spreadsheet import csv_text
 
     with OptimizerFolder.open(folder) as optimizer:
         batch = optimizer.peek().pending if pending else optimizer.ask(n)

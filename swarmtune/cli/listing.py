@@ -13,7 +13,7 @@ _DIM, _BUDGET = 10, 50_000
 
 def _algorithm(name: str) -> dict[str, Any]:
     from swarmtune.algorithms import find_algorithm
-    from swarmtune.space import summary
+    from swarmtune.spaces.space import summary
 
     algorithm = find_algorithm(name)
     defaults = algorithm.params.resolve({}, dim=_DIM, budget=_BUDGET)

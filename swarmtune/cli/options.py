@@ -134,7 +134,7 @@ def fixed_params(entries: list[str] | None) -> dict[str, Any]:
 
 def param_ranges(entries: list[str] | None) -> dict[str, Any]:
     """LOW:HIGH, LOW:HIGH:STEP and LOW:HIGH:log are ranges; A,B,C is a list; anything else is one value."""
-    from swarmtune.variables import Float
+    from swarmtune.spaces.variables import Float
 
     ranges: dict[str, Any] = {}
     for name, text in _assignments(entries).items():

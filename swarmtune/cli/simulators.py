@@ -36,7 +36,7 @@ def _starts(
     path: Path, space: Any, constraints: list[str], value_column: str | None, decimal: str | None
 ) -> dict[str, Any]:
     from swarmtune.reading.results import Reading, read_points
-    from swarmtune.rules import Rule
+    from swarmtune.spaces.rules import Rule
 
     needed = {name for text in constraints for name in Rule(text).names} - {*space, "value"}
     how = Reading(value_column, shared.decimal_mark(decimal), needed)
@@ -176,7 +176,7 @@ def optimize(
     from swarmtune import api
     from swarmtune.execution.command import build_command
     from swarmtune.execution.output import ResultRule
-    from swarmtune.simulators import optimize as running
+    from swarmtune.simulators import program_loop as running
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.optimization import Optimization, status_of, status_text
 

@@ -19,7 +19,7 @@ from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection, select
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike, write_derived
 from swarmtune.storage.store import Store, study_seed
 from swarmtune.tuning.results.study import Study

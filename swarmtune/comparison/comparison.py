@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from swarmtune import markup
 from swarmtune.arrays import Floats, Ints
 from swarmtune.comparison import formats
 from swarmtune.comparison.statistics import pooled_t, rank_sum
 from swarmtune.errors import one_of
 from swarmtune.models.multiple_tests import holm
-from swarmtune.spreadsheet import csv_text
 from swarmtune.storage.store import Layout, Store
 from swarmtune.strategies.tally import history_marks
 from swarmtune.tuning.racing.elimination import friedman
+from swarmtune.writing import markup
+from swarmtune.writing.spreadsheet import csv_text
 
 TABLE_FILES = ("summary.csv", "summary.md", "summary.tex")
 LAYOUT = Layout(

@@ -1,7 +1,7 @@
 """What `ask` hands out."""
 
 from swarmtune.arrays import Floats, Ints
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
 
 
 class Batch:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.space import Space
+from swarmtune.spaces.space import Space
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ from swarmtune.core.settings import Settings, checked_settings
 from swarmtune.core.told import as_ids
 from swarmtune.core.warm_start import checked_start, earlier_results, note_those_left_out
 from swarmtune.errors import SwarmtuneError, switch, whole_number
-from swarmtune.space import Space, described_space
+from swarmtune.spaces.space import Space, described_space
 from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.strategies.swarm.compiled import CompiledSwarm
 

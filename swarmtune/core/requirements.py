@@ -8,8 +8,8 @@ import numpy as np
 from swarmtune.arrays import Floats
 from swarmtune.core import scipy_constraints
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.rules import Rule
-from swarmtune.space import Space
+from swarmtune.spaces.rules import Rule
+from swarmtune.spaces.space import Space
 
 # Stands in a checkpoint for a condition that is Python code.
 FUNCTION = "<function>"

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from swarmtune import markup
 from swarmtune.arrays import Floats
 from swarmtune.core.batch import name_point
 from swarmtune.core.books import Books
 from swarmtune.core.campaign import Campaign, Past
 from swarmtune.strategies.tally import Record, history_of
+from swarmtune.writing import markup
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import MisuseError, SwarmtuneError
-from swarmtune.rules import EQUALITY_TOLERANCE
+from swarmtune.spaces.rules import EQUALITY_TOLERANCE
 
 
 def is_one(thing: Any) -> bool:

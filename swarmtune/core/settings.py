@@ -15,8 +15,8 @@ from swarmtune.arrays import Floats, settled_seed
 from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.requirements import Requirements, as_list
 from swarmtune.errors import SwarmtuneError, one_of, positive_number, real_number, switch, whole_number
-from swarmtune.rules import Rule
-from swarmtune.space import Space, as_box, as_space, box_space
+from swarmtune.spaces.rules import Rule
+from swarmtune.spaces.space import Space, as_box, as_space, box_space
 from swarmtune.strategies.tally import Goal
 
 MOST_EVALUATIONS = 10**15

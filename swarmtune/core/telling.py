@@ -14,7 +14,7 @@ from swarmtune.core.settings import MOST_EVALUATIONS, Settings
 from swarmtune.core.told import as_ids, refuse_repeats, refuse_unless_pending
 from swarmtune.core.warm_start import checked_results, note_those_left_out, rows_of
 from swarmtune.errors import SwarmtuneError, whole_number
-from swarmtune.space import as_box, as_space, box_space
+from swarmtune.spaces.space import as_box, as_space, box_space
 
 
 def log_of(campaign: Campaign) -> EvaluationLog:

@@ -11,9 +11,9 @@ from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.settings import Settings
 from swarmtune.core.told import as_constraints, as_outputs, as_values
 from swarmtune.errors import SwarmtuneError, located
-from swarmtune.space import Space, as_box
+from swarmtune.spaces.space import Space, as_box
+from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import Start
-from swarmtune.variables import Choice
 
 
 def checked_start(settings: Settings, guesses: Any, start_bounds: Any) -> Start:

@@ -13,7 +13,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError, real_number
-from swarmtune.space import as_box
+from swarmtune.spaces.space import as_box
 
 
 @dataclass(frozen=True, eq=False)

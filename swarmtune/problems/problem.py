@@ -13,7 +13,7 @@ from swarmtune.problems.catalogue import FUNCTIONS, Definition
 from swarmtune.problems.composition import CompositionData, composition, seeded_data
 from swarmtune.problems.objective import CompiledObjective, formula_address
 from swarmtune.problems.transforms import random_rotation, transformed
-from swarmtune.space import as_box
+from swarmtune.spaces.space import as_box
 
 _MOST_VARIABLES, _MOST_ROTATED_VARIABLES = 1_000_000, 5_000
 # A shifted solution lands in this central share of the box.

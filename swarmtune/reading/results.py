@@ -9,9 +9,9 @@ from unicodedata import normalize
 from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.reading.numbers import NumberStyle, looks_like_a_number
 from swarmtune.reading.tables import Cells, Table, read_table
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.storage.files import PathLike
-from swarmtune.variables import Choice, Variable
 
 _OWN = ("id", "value", "violation", "status", "replaced")
 _MISSING = ("", "na", "n/a", "#n/a", "<na>")  # as R, Excel and pandas write it

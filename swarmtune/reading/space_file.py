@@ -8,10 +8,10 @@ from swarmtune.errors import SwarmtuneError, located, one_of, unknown
 from swarmtune.reading.documents import read_json, read_yaml
 from swarmtune.reading.numbers import NumberStyle
 from swarmtune.reading.text import Text, check_guess, read_text
-from swarmtune.rules import Rule
-from swarmtune.space import Params, Space
+from swarmtune.spaces.rules import Rule
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Float, Int, Variable
 from swarmtune.storage.files import PathLike
-from swarmtune.variables import Choice, Float, Int, Variable
 
 _MOST_BYTES = 10 * 2**20
 _KEYS = ("low", "high", "log", "step", "type", "choices", "when", "default")

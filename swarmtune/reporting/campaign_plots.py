@@ -10,8 +10,8 @@ from swarmtune.errors import one_of
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, ORANGE, SKY, VERMILION, NothingToPlotError, needs
 from swarmtune.simulators.optimization import Optimization
-from swarmtune.space import described_space
-from swarmtune.variables import Choice
+from swarmtune.spaces.space import described_space
+from swarmtune.spaces.variables import Choice
 
 _MOST_POINTS = 2000
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from swarmtune.errors import one_of
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, SKY, NothingToPlotError
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
+from swarmtune.spaces.variables import Choice, Int
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.search.surrogate import Surrogate
-from swarmtune.variables import Choice, Int
 
 _POINTS, _MOST_BARS = 40, 15
 _PREFERRED = ("w_start", "w", "chi", "c", "c1", "phi")

@@ -15,17 +15,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from swarmtune.comparison.comparison import Comparison
-from swarmtune.markup import element, table
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.reporting import campaign_plots, model_plots, race_plots, run_plots
 from swarmtune.reporting.search_plots import is_sampled
 from swarmtune.reporting.style import SIZE, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
-from swarmtune.space import described_space
+from swarmtune.spaces.space import described_space
 from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.storage.store import REPORT
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.verdict.wording import usage_line
+from swarmtune.writing.markup import element, table
 
 _MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS, _MOST_COLUMNS = 25, 4, 40, 12
 # The page needs nothing from outside, and may run nothing.

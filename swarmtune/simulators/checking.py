@@ -9,8 +9,8 @@ from swarmtune.core.settings import Settings
 from swarmtune.errors import SwarmtuneError
 from swarmtune.reading.results import Told
 from swarmtune.simulators.evaluations import Stored
-from swarmtune.space import Params, Space
-from swarmtune.variables import Float, Variable
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Float, Variable
 
 # A spreadsheet keeps 15 digits, so a result that has been through one is still the same result.
 _SAME = 1e-14

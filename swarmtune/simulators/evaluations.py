@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmtune.core.evaluations import Evaluated
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
 from swarmtune.storage.store import Layout, Store
 
 _DETAILS = "details (id INTEGER PRIMARY KEY, record TEXT NOT NULL)"

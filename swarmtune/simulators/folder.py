@@ -19,7 +19,7 @@ from swarmtune.reading.results import Told
 from swarmtune.simulators import evaluations
 from swarmtune.simulators.checking import agree, as_evaluated, conflict, point_of
 from swarmtune.simulators.evaluations import LAYOUT, Stored
-from swarmtune.space import Space
+from swarmtune.spaces.space import Space
 from swarmtune.storage.changes import refuse_changes
 from swarmtune.storage.files import PathLike
 from swarmtune.storage.store import DATABASE, Store, stored_entry

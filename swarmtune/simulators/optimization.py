@@ -6,7 +6,6 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from swarmtune import markup
 from swarmtune.core.batch import params_by_id
 from swarmtune.core.evaluations import OWN_COLUMNS, REPLACED
 from swarmtune.core.optimizer import Optimizer, settings_of
@@ -14,10 +13,11 @@ from swarmtune.core.result import Result, account_text
 from swarmtune.simulators import evaluations
 from swarmtune.simulators.evaluations import Stored
 from swarmtune.simulators.folder import stored_optimizer
-from swarmtune.space import Params, Space, shown
-from swarmtune.spreadsheet import csv_text
+from swarmtune.spaces.space import Params, Space, shown
+from swarmtune.spaces.variables import Choice
 from swarmtune.storage.store import Store
-from swarmtune.variables import Choice
+from swarmtune.writing import markup
+from swarmtune.writing.spreadsheet import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd

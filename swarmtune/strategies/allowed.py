@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError
-from swarmtune.space import Space
+from swarmtune.spaces.space import Space
 from swarmtune.strategies.protocol import UNASKED, Outcome, Proposal, Saved, Start, Strategy
 
 _PART = "allowed points"

@@ -12,7 +12,7 @@ import numpy as np
 
 from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
 from swarmtune.arrays import Floats
-from swarmtune.space import Space
+from swarmtune.spaces.space import Space
 from swarmtune.strategies.protocol import EARLIER, Outcome, Proposal, Saved, Start, Strategy
 from swarmtune.strategies.tally import cost_of
 

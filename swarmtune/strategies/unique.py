@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import UNASKED, Outcome, Proposal, Saved, Start, State, Strategy
-from swarmtune.variables import Choice
 
 _PART = "untried neighbours"
 # After this many known points in a row the search is stuck for now, and gets an untried point near its last one.

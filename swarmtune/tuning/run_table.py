@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.storage.store import Layout, Store
 
 BEST_FILE, OPTUNA_FILE = "best.json", "optuna.log"

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from swarmtune.errors import SwarmtuneError, unknown
-from swarmtune.space import shown
+from swarmtune.spaces.space import shown
+from swarmtune.spaces.variables import Variable
 from swarmtune.storage.files import PathLike
 from swarmtune.storage.store import Store, stored_entry, study_seed
 from swarmtune.tuning import caps as capping
@@ -19,7 +20,6 @@ from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import COUNTED_PHASES, LAYOUT, PlannedRun, RunTable
 from swarmtune.tuning.scores import oriented
 from swarmtune.tuning.settings import checked_settings, default_parallel
-from swarmtune.variables import Variable
 
 _SECONDS_PER_EXPORT = 30.0
 _OPENING_ROUNDS = 6  # of nothing but failures, after which a target counts as broken

@@ -12,10 +12,10 @@ import numpy as np
 from optuna.samplers import BaseSampler
 
 from swarmtune.errors import SwarmtuneError, is_number, one_of, real_number, switch, unknown, whole_number
-from swarmtune.space import Params, Space, as_space
+from swarmtune.spaces.space import Params, Space, as_space
+from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.tuning.racing.elimination import TESTS
 from swarmtune.tuning.scores import DIRECTIONS, SCORES
-from swarmtune.variables import Choice, Variable
 
 METHODS = ("bayes", "tpe", "random", "grid")
 DEFAULT_RUNS = 2000

@@ -8,12 +8,12 @@ import numpy as np
 
 from swarmtune.core.told import as_ids, as_values, refuse_repeats
 from swarmtune.errors import SwarmtuneError, real_number, whole_number
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
+from swarmtune.spaces.variables import Variable
 from swarmtune.storage.files import PathLike
 from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import PlannedRun
 from swarmtune.tuning.running import RunningStudy
-from swarmtune.variables import Variable
 
 
 class Run(NamedTuple):

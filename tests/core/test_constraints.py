@@ -10,7 +10,7 @@ from hypothesis import strategies as some
 from scipy import optimize
 
 import swarmtune as st
-from swarmtune.rules import Rule
+from swarmtune.spaces.rules import Rule
 from tests.helpers import PLANE, bowl, drive
 
 BOX = [(-5, 5)] * 2

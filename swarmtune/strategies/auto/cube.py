@@ -3,8 +3,8 @@
 import numpy as np
 
 from swarmtune.arrays import Bools, Floats
-from swarmtune.space import Space
-from swarmtune.variables import Choice
+from swarmtune.spaces.space import Space
+from swarmtune.spaces.variables import Choice
 
 
 class Cube:

@@ -9,7 +9,7 @@ from swarmtune.algorithms.auto import Params
 from swarmtune.algorithms.base import SwarmParams
 from swarmtune.arrays import Floats
 from swarmtune.models.blas import one_blas_thread
-from swarmtune.space import Space
+from swarmtune.spaces.space import Space
 from swarmtune.strategies.auto.allowance import Allowance
 from swarmtune.strategies.auto.archive import Archive, Entry, gain
 from swarmtune.strategies.auto.cube import Cube

@@ -16,10 +16,10 @@ import numpy as np
 from swarmtune.arrays import Bools, Floats
 from swarmtune.errors import SwarmtuneError, is_number, located, unknown, whole_number
 from swarmtune.reading.numbers import plain_number
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Float, Int, Variable
 from swarmtune.tuning.irace.expressions import Expression, parse
 from swarmtune.tuning.irace.text import QUOTED, numbered_lines, split_outside, split_words, statements, unquoted
-from swarmtune.variables import Choice, Float, Int, Variable
 
 _LINE = re.compile(
     rf"(?P<name>[\w.]+)\s+(?P<switch>{QUOTED})\s*(?P<type>[a-z]+(?:\s*,\s*log)?)\s*"

@@ -11,7 +11,7 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError, located, one_of, whole_number
 from swarmtune.execution.command import Runner, find_program
 from swarmtune.execution.output import Reading, ResultRule
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
 from swarmtune.tuning.irace.instances import Instance, in_folder, listed, missing_files
 from swarmtune.tuning.irace.options import Options, read_options

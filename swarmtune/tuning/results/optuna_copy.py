@@ -7,10 +7,10 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from swarmtune.distributions import to_distribution
+from swarmtune.spaces.distributions import to_distribution
+from swarmtune.spaces.variables import Choice, Float, Int, Variable
 from swarmtune.tuning.results.record import StudyRecord
 from swarmtune.tuning.search.proposer import quiet_optuna
-from swarmtune.variables import Choice, Float, Int, Variable
 
 STUDY_NAME = "swarmtune"
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from swarmtune.arrays import Ints
-from swarmtune.space import Params, Space, described_space
+from swarmtune.spaces.space import Params, Space, described_space
 from swarmtune.storage.store import Store
 from swarmtune.tuning.run_table import COUNTED_PHASES, stored_candidates
 from swarmtune.tuning.scores import Runs, oriented

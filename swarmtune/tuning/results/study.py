@@ -6,8 +6,7 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from swarmtune.space import Params
-from swarmtune.spreadsheet import csv_text
+from swarmtune.spaces.space import Params
 from swarmtune.storage.store import Store
 from swarmtune.tuning.results.record import StudyRecord
 from swarmtune.tuning.results.summary import ABLATION_COLUMNS, summary_of
@@ -16,6 +15,7 @@ from swarmtune.tuning.scores import oriented, scored
 from swarmtune.tuning.settings import plain_params
 from swarmtune.tuning.verdict.instances import COLUMNS as INSTANCE_COLUMNS
 from swarmtune.tuning.verdict.layout import verdict_html, verdict_text
+from swarmtune.writing.spreadsheet import csv_text
 
 if TYPE_CHECKING:
     import optuna

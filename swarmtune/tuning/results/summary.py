@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from swarmtune.spaces.variables import Float
 from swarmtune.tuning.results.record import StudyRecord
 from swarmtune.tuning.settings import plain_params
 from swarmtune.tuning.verdict.instances import carrier, instance_rows
 from swarmtune.tuning.verdict.recommendation import FOR_THE_WINNER, reason_for
-from swarmtune.variables import Float
 
 ABLATION_COLUMNS = ("parameter", "before", "after", "expected_share", "gain", "low", "high", "p_value")
 

@@ -8,16 +8,16 @@ import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from swarmtune.distributions import (
+from swarmtune.errors import is_number, one_of
+from swarmtune.models.blas import one_blas_thread
+from swarmtune.spaces.distributions import (
     Distributions,
     TrialSpace,
     all_distributions,
     refuse_several_objectives,
     to_distribution,
 )
-from swarmtune.errors import is_number, one_of
-from swarmtune.models.blas import one_blas_thread
-from swarmtune.space import Params, as_space
+from swarmtune.spaces.space import Params, as_space
 from swarmtune.tuning.scores import SCORES, as_runs, oriented
 from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 from swarmtune.tuning.search.surrogate import Surrogate

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.space import Params, Space
-from swarmtune.variables import Choice, Float, Int, Value, Variable
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Float, Int, Value, Variable
 
 MOST_CELLS = 1_000_000
 _MOST_LEVELS = 12

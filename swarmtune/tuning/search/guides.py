@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from swarmtune.arrays import Floats, Ints
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.run_table import RunTable
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.proposer import Proposer

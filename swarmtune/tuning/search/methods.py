@@ -4,12 +4,12 @@ import math
 from typing import Protocol
 
 from swarmtune.errors import SwarmtuneError
+from swarmtune.spaces.variables import Choice
 from swarmtune.tuning.racing.race import Race
 from swarmtune.tuning.racing.track import Stage, Track
 from swarmtune.tuning.search import grid
 from swarmtune.tuning.search.sampled import UNRACED_REPEATS, SampledSearch
 from swarmtune.tuning.settings import Settings
-from swarmtune.variables import Choice
 
 _REPORT_REPEATS = 10  # rounds per grid cell, as in the course report
 _ROUNDS_PER_CELL = 3  # about what a raced cell costs

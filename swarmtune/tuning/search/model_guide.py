@@ -9,7 +9,7 @@ import numpy as np
 from swarmtune.arrays import Floats, Ints, derived_seed
 from swarmtune.errors import SwarmtuneError
 from swarmtune.models.gaussian_process import Hyperparameters, matern
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.run_table import RunTable
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.guides import CONTENDERS, Standing

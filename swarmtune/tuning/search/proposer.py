@@ -9,12 +9,12 @@ import optuna
 from optuna.trial import Trial, TrialState, create_trial
 
 from swarmtune.arrays import derived_seed
-from swarmtune.distributions import to_distribution
 from swarmtune.errors import SwarmtuneError
-from swarmtune.space import Params, Space
+from swarmtune.spaces.distributions import to_distribution
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Int, Variable
 from swarmtune.tuning.search.bayes_sampler import RUNS_ATTRIBUTE
 from swarmtune.tuning.settings import Settings
-from swarmtune.variables import Choice, Int, Variable
 
 _TRIES_PER_CANDIDATE = 200
 

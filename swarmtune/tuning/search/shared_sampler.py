@@ -8,7 +8,7 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from swarmtune.arrays import settled_seed
-from swarmtune.distributions import refuse_several_objectives
+from swarmtune.spaces.distributions import refuse_several_objectives
 
 
 class LockedSampler(optuna.samplers.BaseSampler):

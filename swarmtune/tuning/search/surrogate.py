@@ -8,7 +8,7 @@ from scipy import sparse
 from swarmtune.arrays import Floats, Ints
 from swarmtune.models.gaussian_process import GaussianProcess, Hyperparameters, Likelihood, Observations
 from swarmtune.models.merging import merged
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.scales import Scales
 from swarmtune.tuning.search.unit_cube import UnitCube

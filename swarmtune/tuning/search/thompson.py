@@ -7,7 +7,7 @@ from scipy.stats import qmc
 
 from swarmtune.arrays import Floats
 from swarmtune.models.gaussian_process import matern
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.unit_cube import UnitCube
 

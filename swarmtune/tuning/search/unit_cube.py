@@ -7,8 +7,8 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import is_number
-from swarmtune.space import Params, Space
-from swarmtune.variables import Choice, Variable
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Variable
 
 
 def _coordinate(variable: Variable, value: Any) -> float:

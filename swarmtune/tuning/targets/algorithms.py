@@ -10,11 +10,11 @@ from swarmtune.algorithms.base import SwarmParams
 from swarmtune.errors import SwarmtuneError, one_of, unknown
 from swarmtune.execution.runs import are_compiled, best_value, error_of, instance_of, protocol_params, run_algorithm
 from swarmtune.problems.selection import AnyProblem, Selection, is_benchmark
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Float, Int, Variable
 from swarmtune.tuning.scores import DIRECTIONS
 from swarmtune.tuning.settings import plain_params
 from swarmtune.tuning.targets.target import Target
-from swarmtune.variables import Choice, Float, Int, Variable
 
 
 @dataclass(frozen=True)

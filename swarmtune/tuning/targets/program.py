@@ -8,7 +8,7 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command, Runner, build_command
 from swarmtune.execution.output import Reading
 from swarmtune.reading.space_file import read_space_file
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
 from swarmtune.tuning.targets.target import Target
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from swarmtune.space import as_space
+from swarmtune.spaces.space import as_space
+from swarmtune.spaces.variables import Variable
 from swarmtune.tuning.settings import instance_names
-from swarmtune.variables import Variable
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarmtune.models.blas import one_blas_thread
-from swarmtune.space import Params, Space
+from swarmtune.spaces.space import Params, Space
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.unit_cube import UnitCube

@@ -4,10 +4,10 @@ import re
 import textwrap
 from collections.abc import Iterable
 
-from swarmtune import markup
-from swarmtune.space import Params, shown
+from swarmtune.spaces.space import Params, shown
 from swarmtune.tuning.verdict import wording
 from swarmtune.tuning.verdict.wording import Summary
+from swarmtune.writing import markup
 
 _WIDTH, _LONGEST_NAME, _MOST_ROWS = 80, 24, 24
 _CODE_PIECE = re.compile(r"""(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^,'"])+,?""")

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from swarmtune.space import shown
+from swarmtune.spaces.space import shown
 from swarmtune.tuning.verdict.instances import KINDS
 from swarmtune.tuning.verdict.recommendation import FOR_THE_DEFAULTS, FOR_THE_WINNER, repeats_to_settle
 from swarmtune.tuning.verdict.validation import ALPHA, side_of

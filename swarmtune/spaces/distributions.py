@@ -8,8 +8,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import FrozenTrial
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.space import Params, Space
-from swarmtune.variables import Choice, Float, Int, Variable
+from swarmtune.spaces.space import Params, Space
+from swarmtune.spaces.variables import Choice, Float, Int, Variable
 
 Distributions = dict[str, BaseDistribution]
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from swarmtune.arrays import Bools, Floats
 from swarmtune.errors import SwarmtuneError, located, real_number, unknown, whole_number
-from swarmtune.rules import Rule
-from swarmtune.variables import LARGEST_BOUND, Choice, Float, Int, Variable
+from swarmtune.spaces.rules import Rule
+from swarmtune.spaces.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 
 Params = dict[str, Any]
 

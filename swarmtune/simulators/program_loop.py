@@ -21,7 +21,7 @@ from swarmtune.execution.progress import progress_bar
 from swarmtune.reading.results import Told
 from swarmtune.simulators.checking import as_evaluated
 from swarmtune.simulators.folder import OptimizerFolder
-from swarmtune.space import Params
+from swarmtune.spaces.space import Params
 from swarmtune.storage.changes import refuse_changes
 from swarmtune.storage.store import Store
 

@@ -1,0 +1,1 @@
+"""Text for pages and spreadsheets, in which a user's words stay words."""
