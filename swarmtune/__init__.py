@@ -15,11 +15,13 @@ if TYPE_CHECKING:
     from swarmtune.adapters.scipy_method import scipy_method
     from swarmtune.api import compare, load, read_space, report, tune
     from swarmtune.core.optimizer import Optimizer, optimizer
+    from swarmtune.execution.custom import CustomAlgorithm
     from swarmtune.execution.minimize import minimize
     from swarmtune.problems.problem import Problem, problem
     from swarmtune.problems.suites import suite
     from swarmtune.spaces.space import Space
     from swarmtune.spaces.variables import Choice, Float, Int
+    from swarmtune.strategies.protocol import Outcome, Proposal, Strategy
     from swarmtune.tuning.search.bayes_sampler import BayesSampler
     from swarmtune.tuning.tuner import Tuner
 
@@ -29,10 +31,12 @@ _HOMES = {
     "adapters.scipy_method": ("scipy_method",),
     "api": ("compare", "load", "read_space", "report", "tune"),
     "core.optimizer": ("Optimizer", "optimizer"),
+    "execution.custom": ("CustomAlgorithm",),
     "execution.minimize": ("minimize",),
     "problems.problem": ("Problem", "problem"),
     "problems.suites": ("suite",),
     "spaces.space": ("Space",),
+    "strategies.protocol": ("Outcome", "Proposal", "Strategy"),
     "tuning.search.bayes_sampler": ("BayesSampler",),
     "tuning.tuner": ("Tuner",),
     "spaces.variables": ("Choice", "Float", "Int"),
@@ -42,11 +46,15 @@ _ALGORITHM_CLASSES = {name.upper().replace("-", ""): name for name in _NAMES}
 __all__ = [
     "BayesSampler",
     "Choice",
+    "CustomAlgorithm",
     "Float",
     "Int",
     "Optimizer",
+    "Outcome",
     "Problem",
+    "Proposal",
     "Space",
+    "Strategy",
     "SwarmSampler",
     "SwarmtuneError",
     "Tuner",

@@ -3,14 +3,18 @@
 import importlib
 import logging
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from swarmtune.errors import SwarmtuneError
+from swarmtune.errors import SwarmtuneError, with_known_keywords
 from swarmtune.storage.files import PathLike
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from optuna.samplers import BaseSampler
+
     from swarmtune.comparison.comparison import Comparison
     from swarmtune.simulators.optimization import Optimization
     from swarmtune.spaces.space import Space
@@ -26,12 +30,49 @@ _READERS = {
 }
 
 
+@with_known_keywords
 def tune(
-    target: str | Sequence[str] | Callable[..., Any], space: Mapping[str, Any] | None = None, **options: Any
+    target: Any,
+    space: Mapping[str, Any] | None = None,
+    *,
+    instances: Iterable[Any] | None = None,
+    held_out: Iterable[Any] | None = None,
+    defaults: Mapping[str, Any] | None = None,
+    initial: Iterable[Mapping[str, Any]] | None = None,
+    runs: int | None = None,
+    max_time: float | None = None,
+    seed: int | None = None,
+    direction: str = "minimize",
+    method: "str | BaseSampler" = "bayes",
+    score: str | None = None,
+    race: bool = True,
+    test: str | None = None,
+    alpha: float | None = None,
+    repeats: int | None = None,
+    stages: int = 2,
+    round_size: int | None = None,
+    shuffle: bool | None = None,
+    deterministic: bool | None = None,
+    validation_runs: int | None = None,
+    ablation: bool | None = None,
+    parallel: int | None = None,
+    out: PathLike | None = None,
+    extend: bool = False,
+    problems: Any = None,
+    suite: str | None = None,
+    dim: int | None = None,
+    bounds: Any = None,
+    budget: int | None = None,
+    shift: bool | None = None,
+    timeout: float | None = None,
+    retries: int | None = None,
+    workers: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
 ) -> "Study":
     """Tune an algorithm or a function, and give the study.
 
-    `tune("clpso")` tunes a built-in algorithm, or several ("clpso,iclpso"). `space` then overrides ranges, with
+    `tune("clpso")` tunes an algorithm, a `CustomAlgorithm`, or a list of them. `space` then overrides ranges, with
     variables, lists or fixed values. The problems come from `suite` (by default the course report's) or from
     `problems` and `held_out`: names, built-in problems, (function, bounds) pairs, or functions with `bounds`.
     `dim` and `budget` change the protocol, and `shift=False` leaves the optima where they are.
@@ -45,24 +86,43 @@ def tune(
     retries: further attempts after a failure.
     `Tuner` describes the other options: runs, seed, out, method, score, defaults, ...
     """
+    given = {name: value for name, value in locals().items() if value is not None or name == "target"}
     from swarmtune.tuning.loop import run_study
 
-    return with_report(run_study(target, space, **options))
+    return with_report(run_study(**given))
 
 
-def compare(algorithms: Any, problems: Any = None, **options: Any) -> "Comparison":
+@with_known_keywords
+def compare(
+    algorithms: Any,
+    problems: Any = None,
+    *,
+    suite: str | None = None,
+    dim: int | None = None,
+    bounds: Any = None,
+    budget: int | None = None,
+    repeats: int | None = None,
+    shift: bool = False,
+    tolerance: float = 1e-8,
+    seed: int | None = None,
+    out: PathLike | None = None,
+    workers: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> "Comparison":
     """Run algorithms on problems with shared seeds, and give the comparison.
 
-    algorithms: a list of names, studies, study folders or dicts such as {"algo": "clpso", "m": 5}; or a dict from
-        labels to those. The first is the reference of the tests.
+    algorithms: a list of names, CustomAlgorithms, studies, their folders, or dicts like {"algo": "clpso", "m": 5};
+        or a dict from labels to those. The first is the reference of the tests.
     problems, suite, dim, bounds, budget: as for `tune`; by default the course report's suite.
     repeats: runs per algorithm and problem. shift: move each run's optimum to a random place.
     tolerance: errors up to this (1e-8) count as 0 in the tests.
     seed, workers, executor, progress: as for `tune`. out: a folder for the results; the same call resumes it.
     """
+    given = dict(locals())
     from swarmtune.comparison.compare import run_comparison
 
-    return with_report(run_comparison(algorithms, problems, **options))
+    return with_report(run_comparison(**given))
 
 
 def read_space(path: PathLike) -> "Space":
@@ -92,10 +152,12 @@ def _load_folder(path: PathLike) -> Any:
         return getattr(importlib.import_module(module), name)(store)
 
 
-def report(results: Any, path: PathLike | None = None) -> Path:
+def report(results: Any, path: PathLike | None = None, *, figures: PathLike | None = None) -> Path:
     """Write one self-contained HTML page on a study, a comparison or an optimization, or on its folder.
 
     It goes to `path`, or else to report.html in the results' folder (or the current one). Gives the page's path.
+
+    figures: a folder in which each of its plots is also saved as a PDF, for a paper.
     """
     loaded = _load_folder(results) if isinstance(results, str | os.PathLike) else results
     if not hasattr(loaded, "folder"):
@@ -104,7 +166,7 @@ def report(results: Any, path: PathLike | None = None) -> Path:
         raise SwarmtuneError(f"the report's name must end in .html, got {path}.")
     from swarmtune.reporting.report import write_report
 
-    return write_report(loaded, path)
+    return write_report(loaded, path, figures)
 
 
 def with_report(results: Results) -> Results:

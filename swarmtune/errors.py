@@ -2,11 +2,15 @@
 
 import contextlib
 import difflib
+import functools
 import importlib
+import inspect
 import math
 import numbers
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class SwarmtuneError(ValueError):
@@ -40,14 +44,30 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> SwarmtuneError:
     return SwarmtuneError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}.")
 
 
+class MissingExtraError(SwarmtuneError, ImportError):
+    """A package that only one of swarmtune's extras installs."""
+
+
 def from_extra(module: str, extra: str, purpose: str) -> Any:
-    """A module that only one of swarmtune's extras installs."""
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise SwarmtuneError(
+        raise MissingExtraError(
             f'{purpose} needs the package {module}: install the extra, as in pip install ".[{extra}]" in a checkout.'
         ) from None
+
+
+def with_known_keywords(function: Function) -> Function:
+    """A keyword that the function does not take gets an error with the nearest that it does."""
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in sorted(keywords.keys() - names):
+            raise unknown("option", name, sorted(names))
+        return function(*arguments, **keywords)
+
+    return cast(Function, checked)
 
 
 def one_of(kind: str, name: Any, known: Iterable[str]) -> str:

@@ -3,7 +3,7 @@
 from swarmtune.reporting.campaign_plots import evaluations
 from swarmtune.reporting.model_plots import ablation, importance, landscape, sweep
 from swarmtune.reporting.race_plots import progress, race, validation
-from swarmtune.reporting.run_plots import convergence, critical_difference
+from swarmtune.reporting.run_plots import convergence, critical_difference, targets
 
 __all__ = [
     "ablation",
@@ -15,5 +15,6 @@ __all__ = [
     "progress",
     "race",
     "sweep",
+    "targets",
     "validation",
 ]

@@ -73,14 +73,19 @@ def stored_runs(folder):
         return set(database.execute("SELECT * FROM runs")), database.execute("PRAGMA user_version").fetchone()[0]
 
 
-OF_THE_TARGET = {"target": {"function": "noisy_target"}, **STUDY}
+def copied_study(tmp_path):
+    """Format 1's finished study, as a Tuner would have stored it."""
+    folder = shutil.copytree(FIXTURES / "format-1" / "study", tmp_path / "study")
+    with contextlib.closing(sqlite3.connect(folder / "swarmtune.sqlite")) as database, database:
+        database.execute("UPDATE meta SET value = json_remove(value, '$.function') WHERE key = 'settings'")
+    return folder
 
 
 def test_a_finished_study_of_format_1_is_not_written_to_until_it_is_extended(tmp_path):
-    folder = shutil.copytree(FIXTURES / "format-1" / "study", tmp_path / "study")
+    folder = copied_study(tmp_path)
     before, winner = stored_runs(folder), st.load(folder).best
-    assert st.Tuner(PLANE, out=folder, **OF_THE_TARGET).result.best == winner and stored_runs(folder) == before
-    longer = finish(st.Tuner(PLANE, out=folder, extend=True, **OF_THE_TARGET | {"runs": 300}))
+    assert st.Tuner(PLANE, out=folder, **STUDY).result.best == winner and stored_runs(folder) == before
+    longer = finish(st.Tuner(PLANE, out=folder, extend=True, **STUDY | {"runs": 300}))
     runs, version = stored_runs(folder)
     assert before[0] < runs and version == 2 and 250 < len(longer.runs) <= 300
     assert winner["x"] in set(longer.runs.query("phase == 'final' and cost > 50")["x"])
@@ -88,15 +93,15 @@ def test_a_finished_study_of_format_1_is_not_written_to_until_it_is_extended(tmp
 
 @pytest.mark.parametrize("kept", [0, 7, 60, 80, 83, 100, 120])
 def test_a_study_of_format_1_goes_on_from_wherever_it_stopped(tmp_path, kept):
-    folder = shutil.copytree(FIXTURES / "format-1" / "study", tmp_path / "study")
+    folder = copied_study(tmp_path)
     with contextlib.closing(sqlite3.connect(folder / "swarmtune.sqlite")) as database, database:
         database.execute("DELETE FROM runs WHERE id >= ? OR id = ?", (kept, kept - 2))
         database.execute("DELETE FROM races WHERE id >= (SELECT coalesce(max(race), 0) FROM runs)")
         database.execute("DELETE FROM meta WHERE key = 'verdict'")
     before = stored_runs(folder)[0]
-    with st.Tuner(PLANE, out=folder, **OF_THE_TARGET) as tuner:  # a stop right after the migration
+    with st.Tuner(PLANE, out=folder, **STUDY) as tuner:  # a stop right after the migration
         first = list(tuner.ask())
-    tuner = st.Tuner(PLANE, out=folder, **OF_THE_TARGET)
+    tuner = st.Tuner(PLANE, out=folder, **STUDY)
     assert list(tuner.ask()) == first
     tuner.tell(tuner.pending.ids, [noisy_target(*run[1:]) + 100 for run in first])
     study = finish(tuner)

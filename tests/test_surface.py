@@ -7,18 +7,14 @@ import typer
 
 import swarmtune as st
 from swarmtune.cli import app
-from swarmtune.comparison.compare import run_comparison
 from swarmtune.comparison.comparison import Comparison
 from swarmtune.core.batch import Batch
+from swarmtune.gest import SwarmGenerator
 from swarmtune.problems.suites import Suite
 from swarmtune.simulators.optimization import Optimization
-from swarmtune.tuning.loop import _PROBLEM_OPTIONS, run_study
+from swarmtune.sklearn import RaceSearchCV
 from swarmtune.tuning.results.study import Study
-from swarmtune.tuning.settings import checked_settings
 from tests.helpers import FIXTURES
-
-# Where each function's **options end up.
-PASSED_ON = {"tune": run_study, "Tuner": checked_settings, "compare": run_comparison}
 
 
 def public(names):
@@ -33,12 +29,23 @@ def arguments(function):
 def surface():
     things = {name: getattr(st, name) for name in st.__all__}
     things |= {f"plots.{name}": getattr(st.plots, name) for name in st.plots.__all__}
+    things |= {"sklearn.RaceSearchCV": RaceSearchCV, "gest.SwarmGenerator": SwarmGenerator}
     yield from things
     for name, thing in things.items():
-        if callable(thing) and thing is not st.SwarmtuneError:
-            yield from (f"{name}({argument})" for argument in arguments(thing) + arguments(PASSED_ON.get(name, thing)))
-    yield from (f"tune({option})" for option in _PROBLEM_OPTIONS)
-    for kind in (st.Optimizer, Batch, st.Tuner, st.Problem, Suite, Study, Comparison, Optimization):
+        if callable(thing) and thing not in (st.SwarmtuneError, st.Strategy):
+            yield from (f"{name}({argument})" for argument in arguments(thing))
+    for kind in (
+        st.Optimizer,
+        Batch,
+        st.Strategy,
+        st.Outcome,
+        st.Tuner,
+        st.Problem,
+        Suite,
+        Study,
+        Comparison,
+        Optimization,
+    ):
         fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
         for member in public([*vars(kind), *fields]):
             yield f"{kind.__name__}.{member}"
@@ -51,5 +58,4 @@ def surface():
 
 
 def test_the_public_surface_is_the_listed_one():
-    # `target` is how `tune` describes its target to the tuner, and is not for callers.
-    assert set(surface()) - {"Tuner(target)"} == set((FIXTURES / "surface.txt").read_text().splitlines())
+    assert set(surface()) == set((FIXTURES / "surface.txt").read_text().splitlines())

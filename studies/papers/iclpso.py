@@ -8,6 +8,7 @@ ALGORITHMS = {"iclpso": "iclpso", "clpso": "clpso", "fips": "fips", "pso": {"alg
 
 def main() -> None:
     comparison = run("iclpso", ALGORITHMS, suite="iclpso")
+    copying = run("iclpso-copy", {"iclpso": {"algo": "iclpso", "preset": "copy"}}, suite="iclpso")
     sides = (
         (published("iclpso_table_3_success"), published("iclpso_table_3_evaluations")),
         (100 * measured(comparison, "success_rate"), measured(comparison, "evaluations_to_target")),
@@ -19,6 +20,8 @@ def main() -> None:
         "ICLPSO (Wang, Zhan and Zhang)",
         f"## Table II\n\nMean errors of 30 runs of 300,000 evaluations in 30-D. {RULE}",
         side_by_side(published("iclpso_table_2"), measured(comparison), {("penalized-2", "pso")}),
+        'With `preset="copy"`, on the same seeds:',
+        side_by_side(published("iclpso_table_2")[["iclpso"]], measured(copying)),
         "## Table III\n\nSuccess rate, and the mean evaluations that successful runs needed; published / measured.",
         table(["problem", *speeds.columns], speeds.itertuples()),
         "## The headline",

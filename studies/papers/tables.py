@@ -25,7 +25,7 @@ def published(name: str) -> pd.DataFrame:
 
 
 def run(name: str, algorithms: Any, **options: Any) -> Comparison:
-    return st.compare(algorithms, out=WORK / name, **{"seed": SEED} | options)
+    return st.compare(algorithms, out=WORK / name, seed=options.pop("seed", SEED), **options)
 
 
 def measured(comparison: Comparison, column: str = "mean") -> pd.DataFrame:

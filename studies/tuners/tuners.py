@@ -25,7 +25,11 @@ _HERE = Path(__file__).parent
 
 
 def swarmtune(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
-    given = {"instances": range(scenario.instances), "defaults": scenario.defaults, "score": scenario.score_name}
+    given: dict[str, Any] = {
+        "instances": range(scenario.instances),
+        "defaults": scenario.defaults,
+        "score": scenario.score_name,
+    }
     for runs in budgets:
         yield st.tune(scenario.cost, scenario.space, runs=runs, seed=seed, validation_runs=0, **given).best
 

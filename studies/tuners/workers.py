@@ -3,6 +3,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from typing import Any
+
 import numpy as np
 
 import swarmtune as st
@@ -22,7 +24,7 @@ def measured(seed: int) -> list[object]:
         time.sleep(seconds)
         return scenario.cost(params, instance, run_seed)
 
-    options = {"instances": range(scenario.instances), "runs": RUNS, "seed": seed}
+    options: dict[str, Any] = {"instances": range(scenario.instances), "runs": RUNS, "seed": seed}
     alone = st.tune(scenario.cost, scenario.space, **options)
     with ThreadPoolExecutor(WORKERS) as threads:
         started = time.perf_counter()

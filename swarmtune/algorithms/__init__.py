@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from swarmtune.errors import one_of
+from swarmtune.errors import SwarmtuneError, one_of
 
 if TYPE_CHECKING:
     from swarmtune.algorithms.base import Method
@@ -36,5 +36,7 @@ def algorithms() -> list[str]:
 
 
 def find_algorithm(name: str) -> "Method":
+    if hasattr(name, "implementation"):
+        raise SwarmtuneError("a CustomAlgorithm is for compare and tune; to run it once, call its function yourself.")
     known = one_of("algorithm", name.lower() if isinstance(name, str) else name, NAMES)
     return importlib.import_module(f"{__name__}.{known.replace('-', '_')}").ALGORITHM

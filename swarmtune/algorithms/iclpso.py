@@ -1,21 +1,29 @@
 """Improved CLPSO (Wang, Zhan and Zhang): a worse particle learns from others more often, and from better ones."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from swarmtune.algorithms import clpso
-from swarmtune.algorithms.base import Algorithm
-from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, inertia_after, inertia_schedule, remember
+from swarmtune.algorithms.base import Algorithm, word
+from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, inertia_schedule, land, remember
 from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
+from swarmtune.compiled.lanes import lanes
 from swarmtune.compiled.rng import below, reserve, uniform_at
 from swarmtune.compiled.vectors import rank_among
+
+
+@dataclass(frozen=True, kw_only=True)
+class Params(clpso.LearningParams):
+    preset: str = word("follow", "whether a particle follows its exemplars' later gains, or a copy", "follow", "copy")
 
 
 class State(NamedTuple):
     swarm: Swarm
     exemplars: Ints  # (N, D)
+    copies: Floats  # (N, D) the exemplars' coordinates at the last refresh; no rows unless they are copied
     stalls: Ints
     urn: Ints  # 0 .. N - 2 in some order, for drawing without replacement
     inertia: Inertia
@@ -23,11 +31,12 @@ class State(NamedTuple):
     m: int
 
 
-def start(params: clpso.LearningParams, swarm: Swarm, budget: int) -> State:
+def start(params: Params, swarm: Swarm, budget: int) -> State:
     count = params.swarm_size
     return State(
         swarm=swarm,
         exemplars=np.zeros(swarm.x.shape, np.int64),
+        copies=np.zeros((count * (params.preset == "copy"), swarm.x.shape[1])),
         stalls=np.full(count, params.m, np.int64),  # so that the first move draws exemplars
         urn=np.arange(count - 1, dtype=np.int64),
         inertia=inertia_schedule(params, swarm, budget),
@@ -70,12 +79,25 @@ def choose_exemplars(swarm: Swarm, i: int, exemplars: Ints, urn: Ints) -> None:
 
 
 @kernel
+def follow_copy(swarm: Swarm, i: int, guide: Floats, w: float, c: float, point: Floats) -> bool:
+    x, v = swarm.x[i], swarm.v[i]
+    draws, outside = reserve(swarm.streams, i, len(x)), False
+    for d in lanes(len(x)):
+        outside |= fly(swarm, i, d, w * v[d] + c * uniform_at(draws, d) * (guide[d] - x[d]), point)
+    return land(swarm, i, outside, point)
+
+
+@kernel
 def propose(state: State, i: int, point: Floats) -> bool:
     swarm = state.swarm
     if state.stalls[i] >= state.m:
         choose_exemplars(swarm, i, state.exemplars[i], state.urn)
         state.stalls[i] = 0
+        for d in range(len(point) * (len(state.copies) > 0)):
+            state.copies[i, d] = swarm.pbest[state.exemplars[i, d], d]
     w = inertia_after(state.inertia, swarm.moves[i])  # eq. 3
+    if len(state.copies):
+        return follow_copy(swarm, i, state.copies[i], w, state.c, point)
     return clpso.follow_exemplars(swarm, i, state.exemplars[i], w, state.c, point)  # eq. 4
 
 
@@ -87,7 +109,7 @@ def absorb(state: State, i: int, cost: float) -> None:
 ALGORITHM = Algorithm(
     "iclpso",
     "CLPSO with rank-based learning (Wang, Zhan and Zhang)",
-    clpso.LearningParams,
+    Params,
     start,
     everyone,
     propose,

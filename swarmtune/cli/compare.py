@@ -13,14 +13,16 @@ from swarmtune.errors import SwarmtuneError, one_of
 def _entry(text: str) -> Any:
     if "=" not in text or Path(text).is_dir():
         return text
-    algo, *assignments = text.split(":")
-    return {"algo": algo, **shared.fixed_params(assignments)}
+    parts = text.split(":")
+    return {"algo": ":".join(p for p in parts if "=" not in p), **shared.fixed_params([p for p in parts if "=" in p])}
 
 
 def compare(
     algo: Annotated[
         list[str] | None,
-        typer.Option(help="Algorithms, such as clpso,pso or alpso2:q=3. The first is the reference of the tests."),
+        typer.Option(
+            help="Algorithms, such as clpso,pso or alpso2:q=3 or module:name. The first is the reference of the tests."
+        ),
     ] = None,
     study: Annotated[list[Path] | None, typer.Option(help="A study folder, whose winner joins the comparison.")] = None,
     suite: shared.Suite = None,
@@ -47,6 +49,7 @@ def compare(
         raise SwarmtuneError("say what to compare, such as: swarmtune compare --algo clpso,pso --suite report")
     one_of("format", style, ("markdown", "csv", "latex"))
     from swarmtune import api
+    from swarmtune.comparison.compare import run_comparison
 
     options: dict[str, Any] = {
         "problems": shared.names(problems),
@@ -61,7 +64,7 @@ def compare(
     }
     folder = out or shared.default_folder("compare", {**options, "entries": entries})
     with prints_to_stderr(), shared.chosen_workers(workers, scheduler) as chosen:
-        comparison = api.compare(
+        comparison = run_comparison(
             entries,
             **options,
             workers=chosen,
@@ -69,6 +72,7 @@ def compare(
             progress=progress,
             _command=shared.command_line(),
         )
+    api.with_report(comparison)
     note(f"The comparison is in {folder}; open report.html there.")
     text = {"markdown": comparison.__str__, "csv": comparison.to_csv, "latex": comparison.to_latex}[style]()
     show(as_json, comparison.to_dict() | {"out": folder}, text.rstrip("\n"))

@@ -25,7 +25,7 @@ def run(
     if not problems and suite is None:
         raise SwarmtuneError("say what to run on, such as: swarmtune run --algo clpso --problem rastrigin")
     from swarmtune.core.result import account_text
-    from swarmtune.execution.runs import error_of, protocol_params, run_algorithm
+    from swarmtune.execution.runs import contestant, error_of, name_of, protocol_params, result_of_run, run_algorithm
     from swarmtune.problems.selection import select
 
     results: list[dict[str, Any]] = []
@@ -38,21 +38,26 @@ def run(
             budget=budget,
         )
         algo = shared.chosen_algorithm(algo)
-        params = protocol_params(algo, shared.fixed_params(param), selection) | {"unique": unique, "noisy": noisy}
+        chosen = contestant(algo)
+        params = protocol_params(chosen, shared.fixed_params(param), selection)
+        if isinstance(chosen, str):
+            params |= {"unique": unique, "noisy": noisy}
+        elif unique or noisy:
+            raise SwarmtuneError("--unique and --noisy are for the built-in algorithms.")
         shared.advise(algo, selection.budget, max(problem.dim for problem in selection.problems))
         for problem in selection.problems:
             started = time.perf_counter()
             try:
-                opt = run_algorithm(algo, params, problem, selection.budget, seed)
+                opt = run_algorithm(chosen, params, problem, selection.budget, seed)
             except SwarmtuneError:
                 raise
             except Exception as error:
                 raise SwarmtuneError(f"{problem.name} raised {type(error).__name__}: {error}") from error
-            result = opt.result
+            result = result_of_run(opt)
             results.append(
                 {"problem": problem.name, "dim": problem.dim, "error": float(error_of(result.fun, problem))}
-                | {key: result[key] for key in ("fun", "x", "nfev", "nfail", "message", "spent", "found_by")}
-                | {"parameters": opt.parameters, "seconds": time.perf_counter() - started}
+                | {key: getattr(result, key) for key in ("fun", "x", "nfev", "nfail", "message", "spent", "found_by")}
+                | {"parameters": getattr(opt, "parameters", params), "seconds": time.perf_counter() - started}
             )
     columns = ("problem", "dim", "fun", "error", "nfev")
     text = table([columns, *([entry[column] for column in columns] for entry in results)])
@@ -61,4 +66,4 @@ def run(
         text += f"\nx = {alone['x'].tolist()}"
     if alone and len(alone["spent"]) > 1:
         text += f"\n{account_text(alone)}"
-    show(as_json, {"algo": opt.algorithm, "seed": seed, **alone, "results": results}, text)
+    show(as_json, {"algo": name_of(chosen), "seed": seed, **alone, "results": results}, text)

@@ -19,7 +19,9 @@ def _refuse(given: dict[str, Any], reason: str) -> None:
 
 def tune(
     argv: program.Argv = None,
-    algo: Annotated[str | None, typer.Option(help="The algorithm to tune, or several separated by commas.")] = None,
+    algo: Annotated[
+        str | None, typer.Option(help="The algorithm to tune, several with commas, or module:name.")
+    ] = None,
     scenario: Annotated[Path | None, typer.Option(help="Tune what this irace scenario file describes.")] = None,
     space: Annotated[Path | None, typer.Option(help="Tune the program after --, over this file's variables.")] = None,
     runs: Annotated[
@@ -96,7 +98,7 @@ def tune(
     from swarmtune import api
     from swarmtune.execution.output import ResultRule
     from swarmtune.tuning.irace.scenario import scenario_target
-    from swarmtune.tuning.loop import algorithm_or_function
+    from swarmtune.tuning.loop import algorithm_or_function, run_study
     from swarmtune.tuning.run_table import OPTUNA_FILE
     from swarmtune.tuning.targets.program import command_target
 
@@ -157,7 +159,7 @@ def tune(
         prints_to_stderr(),
         shared.chosen_workers(target.workers if workers is None and not scheduler else workers, scheduler) as chosen,
     ):
-        study = api.tune(
+        study = run_study(
             target,
             **options,
             timeout=timeout if algo else None,
@@ -168,5 +170,6 @@ def tune(
             progress=progress,
             _command=shared.command_line(),
         )
+    api.with_report(study)
     note(f"The study is in {folder}; open report.html there.")
     show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / OPTUNA_FILE}, str(study))

@@ -12,17 +12,33 @@ from typing import Any
 from swarmtune.algorithms import AUTO, NAMES, find_algorithm
 from swarmtune.arrays import derived_seed
 from swarmtune.comparison.comparison import HISTORY_TYPE, LAYOUT, TABLE_FILES, Comparison
+from swarmtune.core.fingerprint import note_edits
 from swarmtune.errors import SwarmtuneError, real_number, whole_number
+from swarmtune.execution import custom
+from swarmtune.execution.custom import CustomAlgorithm
 from swarmtune.execution.jobs import Chunked, JobRunner
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
-from swarmtune.execution.runs import are_compiled, error_of, instance_of, protocol_params, run_algorithm
+from swarmtune.execution.runs import (
+    Contestant,
+    are_compiled,
+    contestant,
+    error_of,
+    instance_of,
+    name_of,
+    protocol_params,
+    result_of_run,
+    run_algorithm,
+    run_in_threads,
+)
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection, select
 from swarmtune.spaces.space import Params
+from swarmtune.spaces.variables import Value
 from swarmtune.storage.files import PathLike, write_derived
 from swarmtune.storage.store import Store, study_seed
 from swarmtune.tuning.results.study import Study
+from swarmtune.tuning.settings import instance_names
 
 
 @dataclass(frozen=True)
@@ -34,16 +50,26 @@ class _ComparisonRun:
 
     def __call__(self, algorithm: int, position: int, repeat: int, seed: int) -> tuple[float, int | None, bytes]:
         params, problem = dict(self.configurations[algorithm]), instance_of(self.problems[position], seed, self.shift)
-        result = run_algorithm(params.pop("algo"), params, problem, self.budget, seed, problem.threshold).result
+        run = run_algorithm(params.pop("algo"), params, problem, self.budget, seed, problem.threshold)
+        result = result_of_run(run)
         history = error_of(result.history[:, 1], problem).astype(HISTORY_TYPE)
         return float(error_of(result.fun, problem)), result.reached_at, history.tobytes()
 
 
 def _tuned(study: Study) -> tuple[str, Params]:
     if "algo" not in study.settings or not study.finished:
-        raise SwarmtuneError(f"{study.folder or 'the study'} is not a finished study of a built-in algorithm.")
+        raise SwarmtuneError(f"{study.folder or 'the study'} is not a finished study of an algorithm.")
     configuration = {"algo": study.settings["algo"]} | study.best
-    return f"{configuration['algo']} (tuned)", configuration
+    name = configuration["algo"]
+    if name in study.settings.get("custom", ()):
+        if name not in custom.made:
+            raise SwarmtuneError(
+                f"the study tuned {name}, which is not loaded: make it first, or add --algo module:name."
+            )
+        configuration["algo"] = custom.made[name]
+    else:
+        find_algorithm(name)
+    return f"{name} (tuned)", configuration
 
 
 def _configuration(entry: Any) -> tuple[str, Params]:
@@ -55,18 +81,21 @@ def _configuration(entry: Any) -> tuple[str, Params]:
     ):
         with Store.open(entry, "study") as store:
             return _tuned(Study(store))
-    if isinstance(entry, str):
+    if isinstance(entry, Contestant):
         entry = {"algo": entry}
     if not isinstance(entry, Mapping) or "algo" not in entry:
-        raise SwarmtuneError(f"compare takes names, studies, study folders or dicts with 'algo'; got {entry!r:.80}.")
-    algo = find_algorithm(entry["algo"]).name
-    label = " ".join([algo, *(f"{name}={value}" for name, value in entry.items() if name != "algo")])
+        raise SwarmtuneError(
+            f"compare takes names, CustomAlgorithms, studies, study folders or dicts with 'algo'; got {entry!r:.80}."
+        )
+    algo = contestant(entry["algo"])
+    label = " ".join([name_of(algo), *(f"{name}={value}" for name, value in entry.items() if name != "algo")])
     return label, {**entry, "algo": algo}
 
 
 def _configurations(entries: Any, selection: Selection) -> dict[str, Params]:
     if isinstance(entries, str):
         entries = entries.split(",")
+    entries = [entries] if isinstance(entries, CustomAlgorithm) else entries
     if not isinstance(entries, Iterable) or not entries:
         raise SwarmtuneError("name the algorithms to compare, such as ['clpso', 'pso'].")
     pairs = entries.items() if isinstance(entries, Mapping) else ((None, entry) for entry in entries)
@@ -78,6 +107,12 @@ def _configurations(entries: Any, selection: Selection) -> dict[str, Params]:
         unique = f"{label} #{len(labelled) + 1}" if label in labelled else label
         labelled[unique] = {"algo": algo} | protocol_params(algo, params, selection)
     return labelled
+
+
+def _described(params: Params) -> Params:
+    """As JSON data. A custom algorithm's parameters may be any objects."""
+    plain = {name: value if isinstance(value, Value) else instance_names([value])[0] for name, value in params.items()}
+    return plain | {"algo": name_of(params["algo"])}
 
 
 def run_comparison(
@@ -110,7 +145,7 @@ def run_comparison(
     seed = study_seed(seed, out)
     settings = {
         **selection.describe(),
-        "algorithms": configurations,
+        "algorithms": {label: _described(params) for label, params in configurations.items()},
         "order": {"algorithms": list(configurations), "problems": [problem.name for problem in selection.problems]},
         "repeats": repeats,
         "shift": bool(shift),
@@ -118,14 +153,16 @@ def run_comparison(
         "seed": seed,
     }
     function = Chunked(_ComparisonRun(tuple(configurations.values()), selection.problems, selection.budget, shift))
-    threads = are_compiled(selection)
-    if workers is None and executor is None and not threads:
+    algos = [params["algo"] for params in configurations.values()]
+    code = [algo.implementation for algo in algos if isinstance(algo, CustomAlgorithm)]
+    if workers is None and executor is None and (code or not are_compiled(selection)):
         workers = 1
     with (
-        open_pool(function, workers, executor, threads=threads and not has_auto) as pool,
+        open_pool(function, workers, executor, threads=run_in_threads(algos, selection)) as pool,
         Store.start(out, LAYOUT, settings, command=_command) as store,
     ):
         done = set(store.rows("SELECT algorithm, problem, repeat FROM runs"))
+        note_edits(store, code, has_results=bool(done))
         # Repeat by repeat, so that an unfinished comparison is balanced.
         jobs = [
             (algorithm, position, repeat, derived_seed("compare", seed, problem.name, repeat))

@@ -72,13 +72,10 @@ class Comparison:
         curves = [np.frombuffer(run[-1], HISTORY_TYPE) for run in self._runs if run[:2] == cell]
         return marks.copy(), np.array(curves).reshape(-1, len(marks))
 
-    def _has_optimum(self, problem: str) -> bool:
-        return self.settings["problems"][problem].get("optimum", 0) is not None
-
     def _for_tests(self, errors: "pd.Series[float]", problem: str) -> Floats:
         """A run with no result is worse than any other, and errors within the tolerance count as 0."""
         values = errors.fillna(math.inf).to_numpy()
-        return np.where(values <= self.settings["tolerance"], 0.0, values) if self._has_optimum(problem) else values
+        return np.where(values <= self.settings["tolerance"], 0.0, values) if has_optimum(self, problem) else values
 
     @functools.cached_property
     def _cells(self) -> dict[tuple[str, str], pd.DataFrame]:
@@ -98,7 +95,7 @@ class Comparison:
             scale = errors.abs().max() or 1.0
             row = {"problem": problem, "algorithm": algorithm, "runs": len(runs), "mean": errors.mean(skipna=False)}
             row |= {"median": errors.fillna(math.inf).median(), "std": (errors / scale).std(skipna=False) * scale}
-            row["success_rate"] = runs["reached_at"].notna().mean() if self._has_optimum(problem) else math.nan
+            row["success_rate"] = runs["reached_at"].notna().mean() if has_optimum(self, problem) else math.nan
             row["evaluations_to_target"] = runs["reached_at"].mean()
             if algorithm != self.algorithms[0] and reference is not None:
                 own, theirs = self._for_tests(errors, problem), self._for_tests(reference["error"], problem)
@@ -163,8 +160,10 @@ class Comparison:
         return formats.markdown(self._grid())
 
     def to_latex(self) -> str:
-        """The same table as a tabular that needs no package."""
-        return formats.latex(self._grid())
+        """The same table as a tabular that needs no package, with each problem's least mean in bold."""
+        best = self.summary.loc[self.summary["mean"] == self.summary.groupby("problem")["mean"].transform("min")]
+        bold = {(1 + self.problems.index(r.problem), 1 + self.algorithms.index(r.algorithm)) for r in best.itertuples()}
+        return formats.latex(self._grid(), bold if len(self.algorithms) > 1 else ())
 
     def to_csv(self) -> str:
         """`summary`, with the marks in words."""
@@ -210,3 +209,13 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"<comparison of {', '.join(self.algorithms)} on {len(self.problems)} problems, {len(self._runs)} runs>"
+
+
+def has_optimum(comparison: Comparison, problem: str) -> bool:
+    return (
+        comparison.settings["problems"][one_of("problem", problem, comparison.problems)].get("optimum", 0) is not None
+    )
+
+
+def mean_errors(comparison: Comparison) -> Floats:
+    return comparison._mean_errors

@@ -1,6 +1,7 @@
 """The ask/tell optimizer."""
 
 import dataclasses
+import inspect
 import math
 import time
 from pathlib import Path
@@ -279,9 +280,31 @@ def from_bytes(content: bytes, source: str, requires: Any = None) -> Optimizer:
     return loaded
 
 
-def optimizer(algo: str, bounds: Any, *, budget: int, seed: int | None = None, **options: Any) -> Optimizer:
-    """An ask/tell optimizer by name. `Optimizer` describes the options."""
-    return Optimizer(algo, bounds, budget=budget, seed=seed, **options)
+def optimizer(
+    algo: str,
+    bounds: Any,
+    *,
+    budget: int,
+    seed: int | None = None,
+    direction: str = "minimize",
+    asynchronous: bool | None = None,
+    parallel: int | None = None,
+    unique: bool | None = None,
+    noisy: bool = False,
+    guesses: Any = None,
+    evaluated: Any = None,
+    start_bounds: Any = None,
+    target: float | None = None,
+    stall: int | None = None,
+    max_seconds: float | None = None,
+    requires: Any = None,
+    constraints: Any = None,
+    keep_evaluations: bool | None = None,
+    **params: Any,
+) -> Optimizer:
+    """An ask/tell optimizer by name. `Optimizer` describes the options, and `params` are the algorithm's own."""
+    given = dict(locals())
+    return Optimizer(**given.pop("params"), **given)
 
 
 def named_class(algo: str, class_name: str) -> type[Optimizer]:
@@ -290,6 +313,9 @@ def named_class(algo: str, class_name: str) -> type[Optimizer]:
     def initialise(self: Optimizer, bounds: Any, **options: Any) -> None:
         Optimizer.__init__(self, algo, bounds, **options)
 
+    whole = inspect.signature(Optimizer.__init__)
+    kept = [parameter for parameter in whole.parameters.values() if parameter.name != "algo"]
+    initialise.__signature__ = whole.replace(parameters=kept)  # type: ignore[attr-defined]
     doc = f"{find_algorithm(algo).summary}. `Optimizer` describes the options."
     return type(class_name, (Optimizer,), {"__init__": initialise, "__doc__": doc, "__module__": "swarmtune"})
 

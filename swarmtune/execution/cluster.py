@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
 from typing import Any
 
-from swarmtune.errors import MachineFaultError, SwarmtuneError
+from swarmtune.errors import MachineFaultError, SwarmtuneError, from_extra
 from swarmtune.execution.executors import Workforce
 from swarmtune.execution.shipping import release
 
@@ -89,14 +89,11 @@ class Cluster(Workforce):
 
 @contextlib.contextmanager
 def connected(address: str) -> Iterator[Any]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise SwarmtuneError('--scheduler needs Dask: install the extra, as in pip install ".[dask]".') from None
+    distributed = from_extra("distributed", "dask", "--scheduler")
     for name in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SwarmtuneError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     try:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import inspect
 import logging
 import time
 import warnings
@@ -29,6 +30,7 @@ from swarmtune.problems.native import is_c_function, is_compiled, python_callabl
 from swarmtune.problems.problem import Problem
 from swarmtune.storage.files import PathLike
 
+_FOR_THE_OPTIMIZER = inspect.signature(Optimizer).parameters.keys() - {"algo", "bounds", "budget", "seed", "params"}
 _SECONDS_PER_UPDATE = 0.1
 # Checkpoints follow every result unless that would take more than this share of the time.
 _CHECKPOINT_SHARE = 0.1
@@ -55,7 +57,20 @@ def minimize(
     progress: bool | None = False,
     checkpoint: PathLike | None = None,
     extend: bool = False,
-    **options: Any,
+    direction: str = "minimize",
+    asynchronous: bool | None = None,
+    parallel: int | None = None,
+    unique: bool | None = None,
+    noisy: bool = False,
+    guesses: Any = None,
+    evaluated: Any = None,
+    start_bounds: Any = None,
+    target: float | None = None,
+    stall: int | None = None,
+    max_seconds: float | None = None,
+    requires: Any = None,
+    keep_evaluations: bool | None = None,
+    **params: Any,
 ) -> Result:
     """Minimise `f` with `budget` evaluations.
 
@@ -73,25 +88,26 @@ def minimize(
     callback: gets the result so far after each group of results; returning True stops the run.
     checkpoint: a file that is kept up to date, and that the same call resumes from.
     extend: let the checkpoint's run go on with another budget or other bounds.
-    Other keywords go to `Optimizer`: direction, requires, noisy, keep_evaluations, ... and the algorithm's parameters.
+    `Optimizer` describes the options from `direction` on, and `params` are the algorithm's own.
     For auto, `parallel` is the number of workers unless given.
     """
+    options = {name: value for name, value in locals().items() if name in _FOR_THE_OPTIMIZER} | params
     if not (callable(f) or is_compiled(f)):
         raise SwarmtuneError(f"f must be a function or a problem from swarmtune.problem, got {f!r:.80}.")
     if is_ioh_problem(f):
-        f, bounds, direction = as_objective(f, bounds)
-        vectorized, options = True, {"direction": direction} | options
+        f, bounds, options["direction"] = as_objective(f, bounds)  # it knows its own direction
+        vectorized = True
     if bounds is None:
         bounds = getattr(f, "bounds", None)
         if bounds is None:
             raise SwarmtuneError("bounds are needed: a list of (low, high) pairs, or a Space.")
-        options.setdefault("start_bounds", getattr(f, "start_bounds", None))
+        options["start_bounds"] = getattr(f, "start_bounds", None) if start_bounds is None else start_bounds
     tolerant = one_of("on_error", on_error, ("raise", "fail")) == "fail"
     args = args if isinstance(args, tuple) else (args,)
     functions, rules, required = sorted_constraints(constraints, isinstance(bounds, Mapping))
-    options |= {"constraints": rules, "requires": as_list(options.get("requires")) + required}
+    options |= {"constraints": rules, "requires": as_list(requires) + required}
     if x0 is not None:
-        if options.get("guesses") is not None:
+        if guesses is not None:
             raise SwarmtuneError("give x0 or guesses, not both.")
         options["guesses"] = [x0]
     opt = _new_or_resumed(checkpoint, extend, algo, bounds, budget=budget, seed=seed, **options)
@@ -108,7 +124,7 @@ def minimize(
             is_compiled(f)
             and can_run_compiled(opt)
             and (isinstance(f, Problem) or not vectorized)
-            and not (functions or args or options.get("keep_evaluations"))
+            and not (functions or args or keep_evaluations)
             and opt.space is None
             and is_local
         ):
@@ -121,7 +137,7 @@ def minimize(
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))
         result = _follow(opt, _watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
-    return Result(result, evaluations=opt.evaluations) if options.get("keep_evaluations") else result
+    return Result(result, evaluations=opt.evaluations) if keep_evaluations else result
 
 
 def _new_or_resumed(checkpoint: PathLike | None, extend: bool, algo: str, bounds: Any, **options: Any) -> Optimizer:

@@ -2,13 +2,15 @@
 
 import collections
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from swarmtune.algorithms import AUTO, find_algorithm
 from swarmtune.core.optimizer import Optimizer, books_of
+from swarmtune.execution import custom
+from swarmtune.execution.custom import CustomAlgorithm, Meter
 from swarmtune.execution.evaluation import Evaluation
 from swarmtune.execution.steps import can_run_compiled, compiled_steps, inline_steps
 from swarmtune.problems.ioh_problems import BbobError
@@ -26,8 +28,29 @@ def are_compiled(selection: Selection) -> bool:
     return all(map(_runs_compiled, selection.everything))
 
 
-def protocol_params(algo: str, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
+Contestant = str | CustomAlgorithm
+
+
+def contestant(given: Any) -> Contestant:
+    """A built-in algorithm's name; or one of the caller's, perhaps as module:name."""
+    if isinstance(given, str) and ":" in given:
+        return custom.imported(given)
+    return given if isinstance(given, CustomAlgorithm) else find_algorithm(given).name
+
+
+def name_of(algo: Contestant) -> str:
+    return algo if isinstance(algo, str) else algo.name
+
+
+def run_in_threads(algos: Iterable[Contestant], selection: Selection) -> bool:
+    """Whether the runs stay in compiled code, outside the GIL."""
+    return are_compiled(selection) and all(isinstance(algo, str) and algo != AUTO for algo in algos)
+
+
+def protocol_params(algo: Contestant, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
     """The parameters with the suite's swarm size unless they have their own, checked for every problem."""
+    if isinstance(algo, CustomAlgorithm):
+        return custom.checked_params(algo, params)
     is_a_swarm = find_algorithm(algo).name != AUTO
     complete = ({"swarm_size": selection.swarm_size} if selection.swarm_size and is_a_swarm else {}) | dict(params)
     for dim in {problem.dim for problem in selection.everything}:
@@ -48,14 +71,18 @@ def instance_of(problem: AnyProblem, seed: int, shift: bool = False) -> AnyProbl
 
 
 def run_algorithm(
-    algo: str,
+    algo: Contestant,
     params: Mapping[str, Any],
     problem: AnyProblem,
     budget: int,
     seed: int,
     threshold: float | None = None,
-) -> Optimizer:
+) -> Optimizer | Meter:
     """The finished optimizer. With a threshold it notes when the error first fell to it, and runs on."""
+    if isinstance(algo, CustomAlgorithm):
+        meter = Meter(problem, budget, -1.0 if params.get("direction") == "maximize" else 1.0, threshold)
+        custom.run_custom(algo, {k: v for k, v in params.items() if k != "direction"}, problem, budget, seed, meter)
+        return meter
     own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
     opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
     if threshold is not None and problem.optimum is not None:
@@ -71,8 +98,14 @@ def run_algorithm(
     return opt
 
 
-def best_value(opt: Optimizer) -> float:
+def result_of_run(run: Optimizer | Meter) -> Any:
+    return run if isinstance(run, Meter) else run.result
+
+
+def best_value(opt: Optimizer | Meter) -> float:
     """`result.fun` of a finished run, for callers that do millions of short ones."""
+    if isinstance(opt, Meter):
+        return opt.fun
     return float(books_of(opt).record.tally[0]["best_value"] if can_run_compiled(opt) else opt.result.fun)
 
 

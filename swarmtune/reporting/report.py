@@ -4,6 +4,7 @@ import base64
 import functools
 import io
 import json
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from html import escape
@@ -48,23 +49,31 @@ _SUMMARY_COLUMNS = {
 Plot = tuple[Callable[..., Any], str]
 
 
-def _figure(draw: Callable[..., Any], caption: str) -> str:
+def _drawn(draw: Callable[..., Any], kind: str) -> bytes | None:
     figure, picture = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+    # Text stays text, and publishers refuse the fonts that a PDF would get by default.
+    with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}), warnings.catch_warnings(), one_blas_thread():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
         try:
             draw(ax=figure.subplots())
         except NothingToPlotError:
-            return ""
-        figure.savefig(picture, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
-    return f'<figure><img src="{source}" alt="{escape(caption)}">{element("figcaption", caption)}</figure>'
+            return None
+        figure.savefig(picture, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
+    return picture.getvalue()
 
 
-def _plots(results: Any, plots: Iterable[Plot]) -> str:
-    with one_blas_thread():
-        figures = "".join(_figure(functools.partial(draw, results), caption) for draw, caption in plots)
-    return figures and f"<h2>Plots</h2><div class=figures>{figures}</div>"
+def _plots(results: Any, plots: Iterable[Plot], folder: PathLike | None) -> str:
+    figures = []
+    for plot, caption in plots:
+        if picture := _drawn(draw := functools.partial(plot, results), "svg"):
+            source = f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
+            figures.append(
+                f'<figure><img src="{source}" alt="{escape(caption)}">{element("figcaption", caption)}</figure>'
+            )
+            if folder is not None:
+                name = re.sub(r"[^\w.]+", "-", "-".join(map(str, [draw.func.__name__, *draw.keywords.values()])))[:80]
+                write_atomically(Path(folder, f"{len(figures):02}-{name}.pdf"), _drawn(draw, "pdf") or b"")
+    return f"<h2>Plots</h2><div class=figures>{''.join(figures)}</div>" if figures else ""
 
 
 def _frame(title: str, frame: Any, most: int | None = _MOST_ROWS) -> str:
@@ -83,7 +92,7 @@ def _in_words(frame: Any, spellings: dict[str, tuple[str, str]]) -> Any:
     return frame.assign(**spelt).rename(columns={column: heading for column, (heading, _) in spellings.items()})
 
 
-def _study(study: Study) -> tuple[str, list[str]]:
+def _study(study: Study, figures: PathLike | None) -> tuple[str, list[str]]:
     plots: list[Plot] = [
         (race_plots.validation, "The winner and the defaults on fresh seeds."),
         (race_plots.progress, "How the candidates improved as runs were spent."),
@@ -112,7 +121,7 @@ def _study(study: Study) -> tuple[str, list[str]]:
     title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"
     return title, [
         element("pre", usage_line(study.to_dict(), study.settings)) if study.finished else "",
-        _plots(study, plots),
+        _plots(study, plots, figures),
         _frame("Candidates", ranked.round({"score": 3}) if study.settings["score"] != "mean" else ranked),
         _frame("From the defaults to the winner", _in_words(steps, _STEP_COLUMNS)),
         _failures(errors.index),
@@ -124,8 +133,9 @@ def _failures(reasons: Iterable[str]) -> str:
     return "".join([element("h2", "Why runs failed: examples"), *shown]) if shown else ""
 
 
-def _comparison(comparison: Comparison) -> tuple[str, list[str]]:
+def _comparison(comparison: Comparison, figures: PathLike | None) -> tuple[str, list[str]]:
     plots: list[Plot] = [(run_plots.critical_difference, "Mean ranks over the problems, by Nemenyi's test at 0.05.")]
+    plots.append((run_plots.targets, "The share of 51 targets, from 1e2 to 1e-8, that runs have reached."))
     for name in comparison.problems[:_MOST_PROBLEMS]:
         plots.append(
             (
@@ -134,12 +144,12 @@ def _comparison(comparison: Comparison) -> tuple[str, list[str]]:
             )
         )
     return f"Comparing {', '.join(comparison.algorithms)}", [
-        _plots(comparison, plots),
+        _plots(comparison, plots, figures),
         _frame("All figures", _in_words(comparison.summary, _SUMMARY_COLUMNS), None),
     ]
 
 
-def _optimization(optimization: Optimization) -> tuple[str, list[str]]:
+def _optimization(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
     history, space = optimization.history, described_space(optimization.settings["space"])
     ascending = [True, optimization.settings["direction"] == "minimize"]
     best = history[history["value"].notna()].sort_values(["violation", "value"], ascending=ascending)
@@ -153,7 +163,7 @@ def _optimization(optimization: Optimization) -> tuple[str, list[str]]:
     for name in [*list(space)[:_MOST_COLUMNS], *optimization.outputs[:_MOST_COLUMNS]]:
         plots.append((functools.partial(campaign_plots.evaluations, name=name), f"The value against {name}."))
     return f"Optimizing with {optimization.settings['algo']}", [
-        _plots(optimization, plots),
+        _plots(optimization, plots, figures),
         _frame("The best evaluations", best[is_inside].drop(columns="status")),
         _frame("Results outside the present bounds", best[~is_inside].drop(columns="status")),
         _frame("Corrected results", history[history["id"].isin(optimization.corrections)]),
@@ -170,11 +180,17 @@ def _reproduction(results: Any) -> str:
     return f"<h2>To reproduce</h2>{origin}{made_with}<details><summary>All settings</summary>{settings}</details>"
 
 
-def write_report(results: Study | Comparison | Optimization, path: PathLike | None = None) -> Path:
+def write_report(
+    results: Study | Comparison | Optimization, path: PathLike | None = None, figures: PathLike | None = None
+) -> Path:
+    if figures is not None:
+        Path(figures).mkdir(parents=True, exist_ok=True)
     if isinstance(results, Study):
-        title, sections = _study(results)
+        title, sections = _study(results, figures)
     else:
-        title, sections = _comparison(results) if isinstance(results, Comparison) else _optimization(results)
+        title, sections = (
+            _comparison(results, figures) if isinstance(results, Comparison) else _optimization(results, figures)
+        )
     page = [
         "<!doctype html><html lang=en><meta charset=utf-8>",
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',

@@ -2,7 +2,8 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -69,6 +70,11 @@ def axes(ax: Axes | None) -> Axes:
 def score_name(settings: Mapping[str, Any]) -> str:
     name = _SCORE_NAMES[settings["score"]]
     return name.replace("error", "value").replace("cost", "value") if settings.get("direction") == "maximize" else name
+
+
+def line_looks() -> Iterator[tuple[str, str]]:
+    """Colours and dashes, so that lines differ in print too."""
+    return zip(itertools.cycle(PALETTE), itertools.cycle(["-", "--", "-.", ":"]))
 
 
 def label(name: Any) -> str:

@@ -18,17 +18,22 @@ EARLIER = "earlier results"
 
 
 class Proposal(NamedTuple):
+    """A point that a `Strategy` wants evaluated."""
+
     point: Floats  # in search coordinates, inside the box
-    part: str  # what proposed it, for the result's account of the budget
+    part: str = ""  # what proposed it, for the result's account of the budget
 
 
 class Outcome(NamedTuple):
+    """The result of a point. Its `value` and its `cost` are lower when it is better."""
+
     value: float  # lower is better, whatever the direction; NaN or infinite after a failure
     constraints: tuple[float, ...] = ()  # each is broken if above 0
     is_free: bool = False  # it cost none of the budget
 
     @property
     def violation(self) -> float:
+        """The sum of the constraints above 0."""
         return sum((max(constraint, 0.0) for constraint in self.constraints), 0.0)
 
     @property
@@ -50,6 +55,7 @@ class Start(NamedTuple):
 class Strategy(Protocol):
     """A search that knows nothing of ids, stops, directions or files.
 
+    A class of your own needs only `propose` and `absorb` to be a `CustomAlgorithm`, and may propose bare points.
     One that can run out of points may say so beforehand, by an attribute `has_ended`.
     """
 
@@ -62,7 +68,8 @@ class Strategy(Protocol):
     def state(self) -> State:
         """All that `restore` needs, in a strategy built with the same arguments."""
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: State) -> None:
+        """Go back to a state."""
 
 
 class Saved:

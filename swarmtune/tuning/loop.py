@@ -8,6 +8,7 @@ from typing import Any
 
 from swarmtune.core.told import as_number
 from swarmtune.errors import SwarmtuneError
+from swarmtune.execution.custom import CustomAlgorithm
 from swarmtune.execution.guarded import Guarded
 from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
 from swarmtune.execution.output import Reading
@@ -29,11 +30,15 @@ _PROBLEM_OPTIONS = ("suite", "problems", "held_out", "dim", "bounds", "budget")
 
 def algorithm_or_function(target: Any, space: Any, options: dict[str, Any]) -> Target:
     """Takes the options that describe the target out of `options`."""
-    if callable(target):
+    if callable(target):  # which a CustomAlgorithm is not
+        for name in sorted(options.keys() & {*_PROBLEM_OPTIONS, "shift"} - {"held_out"}):
+            raise SwarmtuneError(f"{name} goes with an algorithm. For a function that optimizes, see CustomAlgorithm.")
         if space is None:
             raise SwarmtuneError("tuning a function needs a space: tune(target, space, instances=[...]).")
-        return Target(target, space, {"target": {"function": getattr(target, "__name__", type(target).__name__)}})
-    if not isinstance(target, str | Sequence):
+        return Target(
+            target, space, {"target": {"function": getattr(target, "__name__", type(target).__name__)}}, code=[target]
+        )
+    if not isinstance(target, str | Sequence | CustomAlgorithm):
         raise SwarmtuneError(f"the target is an algorithm's name or a function, got {target!r:.80}.")
     if "instances" in options:
         options["problems"] = options.pop("instances")
@@ -63,7 +68,7 @@ def run_study(
     given = {key: value for key, value in options.items() if value is not None}
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(open_pool(Chunked(function), workers, executor, threads=threads))
-        study = RunningStudy(target.space, needs_success=True, **target.options | given)
+        study = RunningStudy(target.space, needs_success=True, code=target.code, **target.options | given)
         stack.callback(study.close)
         stack.callback(stop, function)  # before the study's files are written, which takes a while
         if study.final is not None:

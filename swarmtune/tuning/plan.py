@@ -40,9 +40,11 @@ def _search_limit(settings: Settings, cap: float, used: float = 0) -> float:
     return cap if cap == math.inf else cap - max(share * (cap - used), least)
 
 
-def finalists_for(runs: float, round_size: int, certain: list[int], ranked: list[int]) -> list[int]:
+def finalists_for(
+    runs: float, round_size: int, certain: list[int], ranked: list[int], most_each: float = math.inf
+) -> list[int]:
     """Those `certain` of a place come first, so that the defaults win a dead heat."""
-    places = min(MOST_FINALISTS, max(2, int(runs // (_ROUNDS_PER_FINALIST * round_size))))
+    places = min(MOST_FINALISTS, max(2, int(runs // min(_ROUNDS_PER_FINALIST * round_size, most_each))))
     return list(dict.fromkeys(certain + ranked[:places]))[: int(runs // round_size)]
 
 
@@ -91,7 +93,10 @@ class Plan:
             return (yield from Race(track, "search", ranked).run(0, self._search.rounds, math.inf))
         if cap == math.inf:
             cap = track.used + max(_FINAL_SHARE * track.used, _FEWEST_FINAL_ROUNDS * settings.round_size)
-        finalists = finalists_for(track.left("final", cap), settings.round_size, self._defaults + champions, ranked)
+        # Without noise a finalist needs each instance once, so more of them fit.
+        most_each = max(settings.tuning_count, settings.round_size) if track.is_blind else math.inf
+        certain = self._defaults + champions
+        finalists = finalists_for(track.left("final", cap), settings.round_size, certain, ranked, most_each)
         if len(finalists) < 2 and ranked[0] not in finalists:  # no time for a race
             return Race(track, "final", ranked[:1])
         race = Race(track, "final", finalists, track.overlaps_rounds)

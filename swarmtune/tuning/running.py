@@ -1,13 +1,13 @@
 """A study under way: its store, its plan, and the runs that the plan is waiting for."""
 
-import inspect
 import itertools
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from swarmtune.errors import SwarmtuneError, unknown
+from swarmtune.core.fingerprint import note_edits
+from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.space import shown
 from swarmtune.spaces.variables import Variable
 from swarmtune.storage.files import PathLike
@@ -23,8 +23,6 @@ from swarmtune.tuning.settings import checked_settings, default_parallel
 
 _SECONDS_PER_EXPORT = 30.0
 _OPENING_ROUNDS = 6  # of nothing but failures, after which a target counts as broken
-_OPTIONS = set(inspect.signature(checked_settings).parameters)
-_OTHER_OPTIONS = {"runs", "max_time", "out", "extend", "workers", "timeout", "retries"}
 
 
 class Progress(NamedTuple):
@@ -46,11 +44,10 @@ class RunningStudy:
         out: PathLike | None = None,
         extend: bool = False,
         needs_success: bool = False,
+        code: Sequence[Any] = (),
         _command: str | None = None,
         **options: Any,
     ) -> None:
-        for name in options.keys() - _OPTIONS:
-            raise unknown("option", name, sorted((_OTHER_OPTIONS | _OPTIONS) - {"space", "target"}))
         stored = stored_entry(out, "settings")
         if options.get("parallel") is None:
             options["parallel"] = (stored or {}).get("parallel") or default_parallel(runs)
@@ -66,6 +63,7 @@ class RunningStudy:
         self._taken = self._finished = self._needed = 0
         self._next_export = 0.0
         try:
+            note_edits(self._store, code, has_results=bool(self._store.rows("SELECT 1 FROM runs LIMIT 1")))
             is_extended = bool(earlier_caps) and self.caps != earlier_caps
             has_work = is_extended or self._store.get("verdict") is None
             if has_work and is_format_1(self._store.get("settings")):

@@ -1,13 +1,14 @@
 """The ask/tell tuner."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from optuna.samplers import BaseSampler
 
 from swarmtune.core.told import as_ids, as_values, refuse_repeats
-from swarmtune.errors import SwarmtuneError, real_number, whole_number
+from swarmtune.errors import SwarmtuneError, real_number, whole_number, with_known_keywords
 from swarmtune.spaces.space import Params
 from swarmtune.spaces.variables import Variable
 from swarmtune.storage.files import PathLike
@@ -75,18 +76,37 @@ class Tuner:
     ablation: also run the configurations between the defaults and the winner, outside `runs`.
     """
 
+    @with_known_keywords
     def __init__(
         self,
         space: Mapping[str, Variable],
         *,
+        instances: Iterable[Any] | None = None,
+        held_out: Iterable[Any] | None = None,
+        defaults: Mapping[str, Any] | None = None,
+        initial: Iterable[Mapping[str, Any]] | None = None,
         runs: int | None = None,
         max_time: float | None = None,
         seed: int | None = None,
+        direction: str = "minimize",
+        method: "str | BaseSampler" = "bayes",
+        score: str | None = None,
+        race: bool = True,
+        test: str | None = None,
+        alpha: float | None = None,
+        repeats: int | None = None,
+        stages: int = 2,
+        round_size: int | None = None,
+        shuffle: bool | None = None,
+        deterministic: bool | None = None,
+        validation_runs: int | None = None,
+        ablation: bool | None = None,
+        parallel: int | None = None,
         out: PathLike | None = None,
         extend: bool = False,
-        **options: Any,
     ) -> None:
-        self._study = RunningStudy(space, runs=runs, max_time=max_time, seed=seed, out=out, extend=extend, **options)
+        given = {name: value for name, value in locals().items() if value is not None and name not in ("self", "space")}
+        self._study = RunningStudy(space, **given)
         self._since = time.monotonic()  # when the work that is yet to be told began
 
     @property

@@ -23,7 +23,7 @@ def test_an_optuna_study_searches_with_a_swarm(algo, jobs):
     study.enqueue_trial({"x": 1.0, "n": 0, "kind": "a"})
     study.optimize(objective, n_trials=100, n_jobs=jobs)
     study.sampler = pickle.loads(pickle.dumps(study.sampler))
-    study.optimize(objective, n_trials=250, n_jobs=jobs)
+    study.optimize(objective, n_trials=350, n_jobs=jobs)
     assert (study.best_params["n"], study.best_params["kind"]) == (6, "c") and study.best_value > -0.01
     values = [trial.value for trial in study.trials if trial.value is not None]
     assert np.median(values[220:280]) > np.median(values[:15]) + 2

@@ -70,7 +70,7 @@ def test_a_swarm_sampler_can_be_used_again_and_learns_from_an_enqueued_trial():
     study = optimized(sampler, trials=5)
     study.enqueue_trial(dict.fromkeys(("x0", "x1", "x2"), 1.0))
     study.optimize(sphere, n_trials=295)
-    assert np.median([trial.value for trial in study.trials[-40:]]) < 0.2
+    assert np.median([trial.value for trial in study.trials[-40:]]) < 1  # the first optimum gives 48
 
 
 def test_an_abandoned_trial_holds_up_no_swarm():

@@ -61,14 +61,16 @@ def test_a_lost_workers_runs_are_redone(cluster, tmp_path):
 def test_without_dask_the_error_says_what_to_install():
     script = "import sys; sys.modules['distributed'] = None; from swarmtune.cli import main; main()"
     argv = [sys.executable, "-c", script, "compare", "--algo", "pso", "--scheduler", "tcp://127.0.0.1:1"]
-    assert "needs Dask" in subprocess.run(argv, capture_output=True, text=True).stderr
+    assert 'pip install ".[dask]"' in subprocess.run(argv, capture_output=True, text=True).stderr
 
 
 @pytest.fixture
 def own_cluster():
     """In this process, with two workers."""
     quiet = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with LocalCluster(2, 1, processes=False, protocol="tcp", host="127.0.0.1", **quiet) as started:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **quiet
+    ) as started:
         yield started
 
 

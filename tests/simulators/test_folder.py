@@ -8,7 +8,8 @@ import sqlite3
 import pytest
 
 import swarmtune as st
-from studies import durability
+from studies import durability, kills
+from studies.record import in_new_process
 from tests.helpers import PLANE, PLANE_TOML, bowl, drive
 
 
@@ -111,3 +112,9 @@ def test_kills_lose_no_acknowledged_result(tmp_path, algo):
 def test_eight_processes_at_once_get_no_id_twice(tmp_path):
     outcome = durability.crowd(tmp_path, 160)
     assert outcome == {"processes": 8, "ids handed out": 160, "ids handed out twice": 0, "results stored": 160}
+
+
+@pytest.mark.parametrize("kind", ["optimization", "unfinished-study"])
+def test_kills_during_extensions_and_migrations_lose_nothing(tmp_path, kind):
+    outcome = in_new_process(kills.kills, tmp_path, kind, 12)
+    assert outcome["kills"] == 12 and outcome["acknowledged steps"] > 0 == outcome["lost or changed results"]

@@ -110,7 +110,8 @@ def test_a_scenario_runs_unchanged(cli, scenario):
     result = cli.json("tune", "--scenario", scenario, "--validation-runs", 6, "--workers", 2)
     calls = [json.loads(line) for line in (scenario.parent / "arena" / "calls.jsonl").read_text().splitlines()]
     assert result["best"]["variant"] == "b" and result["improved"] and result["validation"]["held_out"]["gain"] > 1
-    assert len(calls) == result["runs"] + 2 * 3 * 6 and 90 < result["runs"] <= 120 and result["failed_runs"] == 0
+    assert result["ignores_seed"]  # so three of the six rounds of validation are enough
+    assert len(calls) == result["runs"] + 2 * 3 * 3 and 90 < result["runs"] <= 120 and result["failed_runs"] == 0
     first = min(calls, key=lambda call: (int(call[0]), int(call[1])))
     assert first[:2] + first[3:] == [
         *("1", "1", str(scenario.parent / "Instances" / "one.txt")),

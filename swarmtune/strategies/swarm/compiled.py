@@ -206,6 +206,8 @@ class CompiledSwarm:
 
     def restore(self, state: State) -> None:
         for name, array in self._arrays().items():
+            if not array.size:  # for a setting that is off, which an older checkpoint may not know
+                continue
             if (state[name].shape, state[name].dtype) != (array.shape, array.dtype):
                 raise ValueError(name)
             array[...] = state[name]

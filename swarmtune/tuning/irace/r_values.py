@@ -132,7 +132,7 @@ def _files_in(path: str, pattern: str = "", **options: Any) -> list[str]:
 
 
 # These take lists and named arguments.
-_WHOLE_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_WHOLE_FUNCTIONS: dict[str, Any] = {
     "paste": lambda *values, sep=" ": _pasted(list(values), sep),
     "paste0": lambda *values: _pasted(list(values), ""),
     "file.path": lambda *values: _pasted(list(values), "/"),
@@ -151,7 +151,7 @@ _WHOLE_FUNCTIONS: dict[str, Callable[..., Any]] = {
     ),
 }
 # These look at the machine, which only a scenario's settings may.
-SETTING_FUNCTIONS: dict[str, Callable[..., Any]] = {
+SETTING_FUNCTIONS: dict[str, Any] = {
     "detectCores": lambda **_: os.cpu_count() or 1,
     "Sys.getenv": lambda name, unset="", base="": os.environ.get(name, unset),
     "getwd": lambda base: base,

@@ -71,7 +71,7 @@ class GridSearch:
     @property
     def _splits_steps(self) -> bool:
         # A built-in algorithm takes any value, so there a step is only the first stage's resolution.
-        return "algo" in self._settings.target
+        return "algo" in self._settings.target and "custom" not in self._settings.target
 
     def _can_narrow(self) -> bool:
         ranges = [v for v in self._settings.space.values() if not isinstance(v, Choice) and v.count != 1]

@@ -1,14 +1,27 @@
-"""Built-in algorithms on a selection of problems, as the target of a study."""
+"""Algorithms on a selection of problems, as the target of a study."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.base import SwarmParams
+from swarmtune.core.requirements import as_list
 from swarmtune.errors import SwarmtuneError, one_of, unknown
-from swarmtune.execution.runs import are_compiled, best_value, error_of, instance_of, protocol_params, run_algorithm
+from swarmtune.execution.custom import CustomAlgorithm, checked_params, tuning_defaults
+from swarmtune.execution.runs import (
+    Contestant,
+    best_value,
+    contestant,
+    error_of,
+    instance_of,
+    name_of,
+    protocol_params,
+    result_of_run,
+    run_algorithm,
+    run_in_threads,
+)
 from swarmtune.problems.selection import AnyProblem, Selection, is_benchmark
 from swarmtune.spaces.space import Params, Space
 from swarmtune.spaces.variables import Choice, Float, Int, Variable
@@ -19,30 +32,32 @@ from swarmtune.tuning.targets.target import Target
 
 @dataclass(frozen=True)
 class _AlgorithmRun:
-    algo: str
+    algos: Mapping[str, Contestant]  # by name
     budget: int
     shift: bool
     direction: str
 
     def __call__(self, params: Params, problem: AnyProblem, seed: int) -> float:
         params = plain_params(params)
-        algo = params.pop("algo", self.algo)
+        algo = self.algos[params.pop("algo", next(iter(self.algos)))]
         own = instance_of(problem, seed, self.shift)
         opt = run_algorithm(algo, params | {"direction": self.direction}, own, self.budget, seed)
-        return float(opt.result.fun if self.direction == "maximize" else error_of(best_value(opt), problem))
+        return float(result_of_run(opt).fun if self.direction == "maximize" else error_of(best_value(opt), problem))
 
 
 class _AlgorithmSpace(Space):
     """Leaves out the combinations that an algorithm refuses, such as a q above the swarm size."""
 
-    def __init__(self, variables: Mapping[str, Variable], algo: str, selection: Selection) -> None:
+    def __init__(
+        self, variables: Mapping[str, Variable], algos: Mapping[str, Contestant], selection: Selection
+    ) -> None:
         super().__init__(variables)
-        self._algo, self._selection = algo, selection
+        self._algos, self._selection = algos, selection
 
     def allows(self, params: Params) -> bool:
         params = plain_params(params)
         try:
-            protocol_params(params.pop("algo", self._algo), params, self._selection)
+            protocol_params(self._algos[params.pop("algo", next(iter(self._algos)))], params, self._selection)
         except SwarmtuneError:
             return False
         return True
@@ -60,8 +75,26 @@ def _as_variable(name: str, given: Any, declared: type[SwarmParams]) -> Variable
     return (Int if kind is int else Float)(low, high, log=given.log, step=given.step)
 
 
-def _own_space(algo: str, given: Mapping[str, Any], selection: Selection) -> tuple[dict[str, Variable], Params]:
+def _custom_space(algo: CustomAlgorithm, given: Mapping[str, Any]) -> tuple[dict[str, Variable], Params]:
+    variables = dict(algo.space or {})
+    for name, entry in given.items():
+        is_whole = isinstance(variables.get(name), Int) or (
+            name not in variables and type(algo.defaults.get(name)) is int
+        )
+        if isinstance(entry, Float) and is_whole and type(entry.low) is type(entry.high) is int:  # from --param
+            entry = Int(entry.low, entry.high, log=entry.log, step=entry.step)
+        listed = entry if isinstance(entry, list | range) else [entry]
+        variables[name] = entry if isinstance(entry, Variable) else Choice(listed)
+    if not variables:
+        raise SwarmtuneError(f"{algo.name} has no ranges to tune: give it a space, or --param NAME=LOW:HIGH.")
+    fixed = {name: v.choices[0] for name, v in variables.items() if isinstance(v, Choice) and v.count == 1}
+    return variables, tuning_defaults(algo, Space(variables)) | fixed
+
+
+def _own_space(algo: Contestant, given: Mapping[str, Any], selection: Selection) -> tuple[dict[str, Variable], Params]:
     """One algorithm's variables, and its defaults for them."""
+    if isinstance(algo, CustomAlgorithm):
+        return _custom_space(algo, checked_params(algo, given))
     declared = find_algorithm(algo).params
     chosen = {name: _as_variable(name, value, declared) for name, value in given.items()}
     if selection.swarm_size is not None:
@@ -73,13 +106,19 @@ def _own_space(algo: str, given: Mapping[str, Any], selection: Selection) -> tup
     return variables, {name: getattr(defaults, name) for name in variables}
 
 
-def _split_by_algorithm(algos: Sequence[str], ranges: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def _split_by_algorithm(algos: Mapping[str, Contestant], ranges: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """`m` goes to every algorithm that has it, `clpso.m` to that one alone."""
     split: dict[str, dict[str, Any]] = {algo: {} for algo in algos}
-    declared = {algo: find_algorithm(algo).params.declared() for algo in algos}
+    declared = {
+        name: [*find_algorithm(algo).params.declared()]
+        if isinstance(algo, str)
+        else [*algo.defaults, *(algo.space or ())]
+        for name, algo in algos.items()
+    }
     for key, value in sorted(ranges.items(), key=lambda item: "." in item[0]):
         owner, _, name = key.rpartition(".")
         takers = [algo for algo in algos if owner in ("", algo) and name in declared[algo]]
+        takers = takers or [own for own, algo in algos.items() if not isinstance(algo, str) and owner in ("", own)]
         if not takers:
             raise unknown("parameter", key, dict.fromkeys(name for names in declared.values() for name in names))
         for algo in takers:
@@ -88,22 +127,29 @@ def _split_by_algorithm(algos: Sequence[str], ranges: Mapping[str, Any]) -> dict
 
 
 def algorithm_target(
-    names: str | Sequence[str], ranges: Mapping[str, Any], selection: Selection, shift: bool, direction: str
+    names: Any, ranges: Mapping[str, Any], selection: Selection, shift: bool, direction: str
 ) -> Target:
-    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
-    algos = list(dict.fromkeys(find_algorithm(name).name for name in listed))
+    listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else as_list(names)
+    by_name = {name_of(algo): algo for algo in map(contestant, listed)}
+    algos = list(by_name)
     if not algos:
         raise SwarmtuneError("name at least one algorithm.")
     if not isinstance(ranges, Mapping):
         raise SwarmtuneError(f"space maps parameters to ranges, lists or values; got {ranges!r:.80}.")
-    own = {algo: _own_space(algo, given, selection) for algo, given in _split_by_algorithm(algos, ranges).items()}
+    own = {
+        name: _own_space(by_name[name], given, selection)
+        for name, given in _split_by_algorithm(by_name, ranges).items()
+    }
     variables, defaults = own[algos[0]]
     starts = [defaults]
     if len(algos) > 1:
         variables, starts = {"algo": Choice(algos)}, []
         for algo, (own_variables, own_defaults) in own.items():
             variables |= {
-                f"{algo}.{k}": dataclasses.replace(v, when={"algo": [algo]}) for k, v in own_variables.items()
+                f"{algo}.{k}": dataclasses.replace(
+                    v, when={"algo": [algo]} | {f"{algo}.{p}": values for p, values in (v.when or {}).items()}
+                )
+                for k, v in own_variables.items()
             }
             starts.append({"algo": algo} | {f"{algo}.{name}": value for name, value in own_defaults.items()})
     are_built_in = all(map(is_benchmark, selection.everything))
@@ -117,12 +163,15 @@ def algorithm_target(
         "score": "log-error" if are_built_in else "rank",
         "target": {"algo": ",".join(algos), "shift": shift, **selection.describe()},
     }
+    if own_names := [name for name, algo in by_name.items() if not isinstance(algo, str)]:
+        options["target"]["custom"] = own_names
     if are_built_in:  # few and unlike each other, so a round takes them all
         count = len(selection.problems)
         options |= {"round_size": count if count >= 5 else None, "validation_runs": 30, "ablation": True}
     return Target(
-        _AlgorithmRun(algos[0], selection.budget, shift, direction),
-        _AlgorithmSpace(variables, algos[0], selection),
+        _AlgorithmRun(by_name, selection.budget, shift, direction),
+        _AlgorithmSpace(variables, by_name, selection),
         options,
-        releases_gil=are_compiled(selection) and AUTO not in algos,
+        releases_gil=run_in_threads(by_name.values(), selection),
+        code=[algo.implementation for algo in by_name.values() if not isinstance(algo, str)],
     )

@@ -1,6 +1,6 @@
 """What a study needs to know about the thing that it tunes."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ class Target:
     options: dict[str, Any] = field(default_factory=dict)  # for the Tuner, unless the caller says otherwise
     releases_gil: bool = False
     workers: int | None = None  # the command line's default, if that is not all cores
+    code: Sequence[Any] = ()  # the caller's functions, whose editing makes stored results stale
     notices: tuple[str, ...] = ()  # for the user, before the first run
 
     def fingerprint(self) -> Any:

@@ -127,7 +127,7 @@ def details(summary: Summary) -> Iterator[str]:
 
 def usage_line(summary: Summary, settings: Summary) -> str:
     """Python that uses the recommended parameters."""
-    if "algo" not in settings or ":" in settings["algo"]:
+    if "algo" not in settings or "custom" in settings:
         return f"params = {summary['recommended']!r}"
     params = {"algo": settings["algo"], "budget": settings["budget"]} | summary["recommended"]
     params |= {"direction": "maximize"} if summary["direction"] == "maximize" else {}
