@@ -8,7 +8,7 @@ import numpy as np
 
 import swarmtune as st
 from studies.record import WORK, table, write_page
-from swarmtune.execution.runs import error_of, instance_of, run_algorithm
+from swarmtune.execution.runs import best_value, error_of, instance_of, run_algorithm
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.loop import run_study
 from swarmtune.tuning.scores import scored
@@ -46,7 +46,7 @@ def study(name: str, stage: str, **options: Any) -> tuple[Any, float]:
 def fresh_scores(params: Params, first_seed: int) -> np.ndarray:
     problems = [instance_of(SUITE.problems[k % 5], first_seed + k, shift=True) for k in range(5 * FRESH_ROUNDS)]
     values = [
-        run_algorithm("clpso", params, p, SUITE.budget, first_seed + k).result.fun for k, p in enumerate(problems)
+        best_value(run_algorithm("clpso", params, p, SUITE.budget, first_seed + k)) for k, p in enumerate(problems)
     ]
     return scored(np.array([error_of(value, p) for value, p in zip(values, problems, strict=True)]), "log-error")
 

@@ -11,8 +11,6 @@ from swarmtune.errors import SwarmtuneError, with_known_keywords
 from swarmtune.storage.files import PathLike
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from optuna.samplers import BaseSampler
 
     from swarmtune.comparison.comparison import Comparison

@@ -6,6 +6,7 @@ need a checkout, a cluster or a viewer: .ci/run carries the README's test comman
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,6 +38,9 @@ def script_of(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path):
+    if "-- ngspice" in script_of(page) and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed (Debian: ngspice)")
+    shutil.copytree(ROOT / "studies" / "circuit", tmp_path / "studies" / "circuit")
     (tmp_path / "examples.py").write_text(script_of(page), encoding="utf-8")
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, env=env, capture_output=True, text=True)

@@ -15,9 +15,9 @@ def test_a_notebook_runs_and_was_committed_with_its_pictures(path, tmp_path, mon
     committed = nbformat.read(path, 4)
     executed = nbclient.execute(nbformat.read(path, 4), cwd=tmp_path, timeout=300)
     assert pictures(executed) == pictures(committed) > 0
-    assert not [
-        output for cell in executed.cells for output in cell.get("outputs", ()) if output.get("name") == "stderr"
-    ]
+    outputs = [output for cell in executed.cells for output in cell.get("outputs", ())]
+    notices = [line for output in outputs if output.get("name") == "stderr" for line in output["text"].splitlines()]
+    assert all("(--validation-runs)" in line or "(--no-ablation)" in line for line in notices)
 
 
 def test_a_study_in_jupyter_shows_a_bar_and_its_verdict(tmp_path):

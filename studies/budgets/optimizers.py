@@ -21,7 +21,7 @@ _FIRST_STEP = 0.2  # of each range: what COCO's own experiments give CMA-ES
 
 def own(algo: str, meter: Meter) -> None:
     task = meter.task
-    options = {"noisy": True} if task.noise and algo == "auto" else {}
+    options: dict[str, Any] = {"noisy": True} if task.noise and algo == "auto" else {}
     opt = st.optimizer(algo, task.space, budget=meter.budget, seed=meter.seed, **options)
     while not opt.done:
         batch = opt.ask()

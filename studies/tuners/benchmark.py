@@ -22,7 +22,7 @@ from swarmtune.models.multiple_tests import holm
 
 FEW, MANY = BUDGETS = (400, 2000)
 SEEDS = range(1, 11)
-SMAC_SEEDS = range(1, 4)  # each of its studies takes long
+FEWER_SEEDS = {"smac": 3, "tpe": 5, "tpe-wilcoxon": 5, "random": 5}  # these are slow
 Cells = dict[tuple[str, str, int], np.ndarray]
 
 
@@ -32,7 +32,7 @@ def _score(tuner: str, name: str, runs: tuple[int, ...], seed: int) -> list[floa
 
 
 def scores_of(tuner: str) -> list[list[object]]:
-    budgets, seeds = ((FEW,), SMAC_SEEDS) if tuner == "smac" else (BUDGETS, SEEDS)
+    budgets, seeds = (FEW,) if tuner == "smac" else BUDGETS, SEEDS[: FEWER_SEEDS.get(tuner)]
     rows: list[list[object]] = []
     for seed, name in itertools.product(seeds, SCENARIOS):
         scores = kept("tuners", (tuner, name, seed), functools.partial(_score, tuner, name, budgets, seed))
@@ -103,11 +103,13 @@ def report(scores: pd.DataFrame) -> None:
         "tuners.benchmark",
         "Tuners compared",
         "A cell is the winner's mean log10 error (for svm, its mean cost) in at least 100 runs on fresh seeds, lower "
-        f"being better, as the mean of {len(SEEDS)} studies ({len(SMAC_SEEDS)} for smac) with its 95% interval. "
+        f"being better, as the mean of {len(SEEDS)} studies with its 95% interval "
+        f"({', '.join(f'{count} for {tuner}' for tuner, count in FEWER_SEEDS.items())}). "
         f"released is swarmtune at commit {RELEASE}, and smac is SMAC3's facade for algorithm configuration. tpe and "
         "random give a trial about 10 fixed runs, and tpe-wilcoxon up to 20. The tuner's design was settled on other "
         f"problems (studies/tuners/design.py). {', '.join(scenario.name for scenario in FURTHER)} were first run after "
-        "that.",
+        "that. One change followed their first run, which had shown a weakness with many instances: the pooling of "
+        "instances in the model. It too was settled on the other problems, and it affects only unlike.",
         f"## swarmtune with {FEW} runs against irace with {MANY:,}",
         _against_irace(cells),
         "## At equal runs",

@@ -57,6 +57,40 @@ def _evolution_error(params: Params, instance: int, seed: int) -> float:
     return evolution.evolve(params, shifted(_RUGGED[instance], seed), 900, seed)
 
 
+_SMOOTHER = st.Space(
+    {
+        "kernel": st.Choice(["gauss", "laplace", "cauchy", "power"]),
+        "scaling": st.Choice(["none", "deviation", "quartiles"]),
+        "centred": st.Choice(["no", "yes"]),
+        "ridge": st.Float(1e-6, 100.0, log=True),
+        "width": st.Float(0.03, 100.0, log=True),
+        "power": st.Int(1, 4, when={"kernel": "power"}),
+    }
+)
+
+
+def _smoother_error(params: Params, instance: int, seed: int) -> float:
+    """Kernel ridge regression on drawn data. As with any learner, most of its noise is shared by a seed."""
+    generator, dim = np.random.default_rng([seed, instance]), 2 + 2 * instance
+    x = generator.normal(size=(110, dim))
+    y = 1 + np.sin(x[:, 0] * 2) + x[:, 1] * x[:, -1] / 2 + x.mean(axis=1) + generator.normal(0, 0.1 * instance, 110)
+    x *= np.geomspace(1, 1 + 3 * instance, dim)
+    x /= {"none": 1.0, "deviation": x.std(axis=0), "quartiles": np.ptp(np.quantile(x, [0.25, 0.75], axis=0), axis=0)}[
+        params["scaling"]
+    ] * params["width"]
+    squares = ((x[:, None] - x[:50]) ** 2).sum(axis=2)
+    if params["kernel"] == "power":
+        kernel = (1 + x @ x[:50].T) ** params["power"]
+    else:
+        kernel = {"gauss": np.exp(-squares), "laplace": np.exp(-np.sqrt(squares)), "cauchy": 1 / (1 + squares)}[
+            params["kernel"]
+        ]
+    level = y[:50].mean() * (params["centred"] == "yes")
+    weights = np.linalg.lstsq(kernel[:50] + params["ridge"] * np.eye(50), y[:50] - level)[0]
+    return float(min(10.0, np.mean((kernel[50:] @ weights + level - y[50:]) ** 2)))
+
+
+_PLAIN_SMOOTHER = {"kernel": "gauss", "scaling": "none", "centred": "no", "ridge": 1.0, "width": 1.0}
 SCENARIOS = [
     swarm_scenario(
         "spso",
@@ -107,4 +141,5 @@ SCENARIOS = [
         **_SHAPE,
     ),
     Scenario("evolution", "", evolution.SPACE, evolution.DEFAULTS, len(_RUGGED), _evolution_error),
+    Scenario("smoother", "", _SMOOTHER, _PLAIN_SMOOTHER, 4, _smoother_error, "mean"),
 ]

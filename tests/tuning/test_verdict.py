@@ -17,6 +17,7 @@ from scipy import stats
 import swarmtune as st
 from swarmtune.tuning.racing.repeats import SeedWatch
 from swarmtune.tuning.scores import SCORES, scored
+from swarmtune.tuning.verdict import wording
 from swarmtune.tuning.verdict.validation import across_instances, paired_gain
 from tests.helpers import PLANE, PLANE_TOML, bowl, noisy_target
 
@@ -246,3 +247,18 @@ def test_a_python_target_that_hangs_or_dies_is_a_failed_run():
     study = st.tune(target, {"a": st.Int(0, 3)}, deterministic=True, timeout=2, runs=20, seed=1)
     errors = study.runs.groupby("a")["error"].first()
     assert study.best == {"a": 0} and "timed out after 2 s" in errors[2] and "ended its process" in errors[3]
+
+
+def test_two_instances_that_gain_alike_share_the_gain_whatever_a_third_loses():
+    def target(params, instance, seed):
+        return (1 + params["a"] * {"up": 1.0, "also up": 1.0, "down": -0.9}[instance]) + 0.01 * noise(params, seed)
+
+    study = st.tune(target, instances=["up", "also up", "down"], score="mean", **TWO)
+    assert study.improved and "2 better, 1 worse" in str(study) and "carries the gain" not in str(study)
+
+
+def test_defaults_that_the_validation_tells_apart_are_not_shown_as_tied():
+    study = st.tune(lambda params, instance, seed: params["a"] + noise(params, seed), **TWO)
+    summary = study.to_dict() | {"tied": [study.defaults]}
+    assert study.improved and not any("told apart" in line for line in wording.details(summary))
+    assert any("told apart" in line for line in wording.details(summary | {"improved": False}))

@@ -13,8 +13,9 @@ from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.scales import Scales
 from swarmtune.tuning.search.unit_cube import UnitCube
 
-# These bound the cost of a fit, whatever the size of the study. Further instances share a function with others.
-MOST_OBSERVATIONS, _MOST_FITTED, _MOST_FUNCTIONS = 450, 250, 40
+MOST_OBSERVATIONS, _MOST_FITTED = 450, 250  # these bound the cost of a fit, whatever the size of the study
+# Many instances would leave each function too few observations, so they are pooled, those of like weight together.
+_MOST_FUNCTIONS, _POOLS = 10, 4
 
 
 def _overlap(means: sparse.csr_array, keys: Ints) -> tuple[Floats, sparse.csr_array]:
@@ -42,8 +43,10 @@ class Surrogate:
         self.tried = np.unique(runs.candidate)
         self.features = cube.features(points)
         seen = len(self.scales.instances)
-        functions = min(seen, _MOST_FUNCTIONS)
-        self._function_of = np.arange(seen) % functions
+        functions, self._function_of = seen, np.arange(seen)
+        if seen > _MOST_FUNCTIONS:
+            places = np.argsort(np.argsort(self.scales.weights, kind="stable"))
+            functions, self._function_of = _POOLS, places * _POOLS // seen
         self._group = self._function_of[np.searchsorted(self.scales.instances, runs.instance)]
         hyper = earlier
         if hyper is None or len(hyper.own) != functions:

@@ -79,5 +79,5 @@ def carrier(pairs: Pairs, direction: str, score: str) -> int | None:
     """The position of the instance that most of a gain comes from, if there is one."""
     baseline, challenger = _scores(pairs, direction, score)
     gains = (gains_of(baseline, challenger, score) / baseline.size).sum(axis=0)
-    is_carried = len(gains) > 1 and gains.sum() > 0 and np.sort(gains)[:-1].sum() <= (1 - _CARRYING_SHARE) * gains.sum()
+    is_carried = len(gains) > 1 and gains.sum() > 0 and gains.max() >= _CARRYING_SHARE * gains[gains > 0].sum()
     return int(gains.argmax()) if is_carried else None

@@ -120,7 +120,7 @@ def verdict_html(summary: Summary, settings: Summary) -> str:
         parts += [markup.element("p", _caption(summary)), markup.table(header, cells)]
         lines = [*wording.findings(summary), *lines, *wording.statistics(summary)]
     if summary["finished"]:
-        lines.append(f"Finalists that could not be told apart from the winner: {len(summary['tied'])}.")
+        lines.append(f"Finalists that could not be told apart from the winner: {len(wording.still_tied(summary))}.")
     return "".join(
         [*parts, *(markup.element("p", line) for line in [*lines, wording.runs_line(summary, settings)] if line)]
     )

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from swarmtune.spaces.space import shown
+from swarmtune.spaces.space import Params, shown
 from swarmtune.tuning.verdict.instances import KINDS
 from swarmtune.tuning.verdict.recommendation import FOR_THE_DEFAULTS, FOR_THE_WINNER, repeats_to_settle
 from swarmtune.tuning.verdict.validation import ALPHA, side_of
@@ -110,12 +110,17 @@ def step_line(step: Summary) -> str:
     return change if share is None else f"{change}: {share:.0%} of the gain, by the model's estimate"
 
 
+def still_tied(summary: Summary) -> list[Params]:
+    """The final race's survivors, without defaults that the validation has since told apart."""
+    return [params for params in summary["tied"] if not (summary["improved"] and params == summary["defaults"])]
+
+
 def details(summary: Summary) -> Iterator[str]:
     """Lines that start with spaces belong to the one above."""
     if summary["improved"]:
         yield "From the defaults to the winner:"
         yield from (f"  {step_line(step)}" for step in summary["ablation"])
-    tied = summary["tied"]
+    tied = still_tied(summary)
     if tied:
         yield f"Could not be told apart from the winner ({len(tied)}):"
         yield from (f"  {shown(params)}" for params in tied[:_MOST_SHOWN])
