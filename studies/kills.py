@@ -114,7 +114,7 @@ def kills(root: Path, kind: str, count: int) -> Counter[str]:
         started = time.perf_counter()
         for _ in range(1 if work is _resume_a_study else 12):
             work(folder, chance, lambda *_: None)
-    longest = (time.perf_counter() - started) / 5
+    longest = (time.perf_counter() - started) / 4
     for number in range(count):
         if number % _KILLS_PER_FOLDER == 0:
             _fresh(kind, folder)
@@ -124,7 +124,8 @@ def kills(root: Path, kind: str, count: int) -> Counter[str]:
             _work_until_killed(work, folder, seed, writing)
         os.close(writing)
         with os.fdopen(reading) as lines:
-            said = [lines.readline()]
+            # Every other victim gets past its first steps, however long a fork takes to warm up.
+            said = [lines.readline() for _ in range(1 + 2 * (number % 2))]
             time.sleep(longest * chance.random() ** 2)
             os.kill(victim, signal.SIGKILL)
             tally["kills"] += os.waitstatus_to_exitcode(os.waitpid(victim, 0)[1]) == -signal.SIGKILL

@@ -1,5 +1,6 @@
 """`swarmtune tune`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -101,6 +102,7 @@ def tune(
     from swarmtune.tuning.loop import algorithm_or_function, run_study
     from swarmtune.tuning.run_table import OPTUNA_FILE
     from swarmtune.tuning.targets.program import command_target
+    from swarmtune.tuning.verdict.layout import verdict_text
 
     selection = {
         "suite": suite,
@@ -172,4 +174,6 @@ def tune(
         )
     api.with_report(study)
     note(f"The study is in {folder}; open report.html there.")
-    show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / OPTUNA_FILE}, str(study))
+    # A script that reads the last line must get all of the code.
+    text = verdict_text(study.to_dict(), study.settings, wrap_code=sys.stdout.isatty())
+    show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / OPTUNA_FILE}, text)

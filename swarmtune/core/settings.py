@@ -28,7 +28,7 @@ _OTHERS_KEYWORDS = {
         "maxfev maxfun max_evals maxfevals n_calls n_trials": "write budget",
         "x0 init": "write guesses=[x0]",
         "args": "pass further arguments to the objective yourself, or with functools.partial",
-        "popsize pop_size n_particles swarmsize": "write swarm_size",
+        "popsize pop_size n_particles": "write swarm_size",
         "lb ub lower upper": "give bounds as list(zip(lower, upper))",
         "tol ftol xtol atol": "a run stops early at a target value, or after stall evaluations without improvement",
         "rng random_state": "write seed",

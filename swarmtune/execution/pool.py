@@ -95,7 +95,7 @@ class Pool:
             if task.is_suspect:
                 self._deaths += 1
                 if self._deaths >= _MOST_OPENING_DEATHS and not self._has_worked:
-                    raise SwarmtuneError(f"every run so far has killed its worker. {error}") from error
+                    raise SwarmtuneError(f"a worker process died in every run so far. {error}") from error
                 return WorkerDiedError("the run killed its worker, perhaps by running out of memory.")
             task.is_suspect = True
         self._held.appendleft(task)

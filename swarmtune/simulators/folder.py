@@ -80,6 +80,7 @@ class OptimizerFolder:
                 evaluations.write(store, [_as_earlier(result, space) for result in earlier])
 
             Store.start(folder, LAYOUT, settings, fill, command=command).close()
+        Store.open(folder, LAYOUT.kind, advice="give another path").close()
         started = cls.open(folder)
         with contextlib.ExitStack() as on_failure:
             on_failure.enter_context(started)

@@ -272,7 +272,9 @@ def _refuse_lower_and_upper(given: Any, rows: Floats) -> None:
     advice = (
         "For arrays of lower and upper bounds, write list(zip(lower, upper)) or scipy.optimize.Bounds(lower, upper)."
     )
-    if rows.shape[1] != 2 or (rows[:, 0] >= rows[:, 1]).all() or (rows[:, 0] > rows[:, 1]).any():
+    if rows.shape[1] == 2 and (rows[:, 0] > rows[:, 1]).any():
+        raise SwarmtuneError(f"the low bound of 'x{(rows[:, 0] > rows[:, 1]).argmax()}' is above its high. {advice}")
+    if rows.shape[1] != 2 or (rows[:, 0] == rows[:, 1]).all():
         raise SwarmtuneError(f"bounds must be one (low, high) pair per variable, with low below high. {advice}")
     if isinstance(given, tuple) and all(isinstance(row, np.ndarray) for row in given):
         logging.getLogger("swarmtune").warning(

@@ -84,14 +84,14 @@ class Store:
                         raise SwarmtuneError(f"{self.folder} keeps changing while it is read; try again.")
 
     @classmethod
-    def open(cls, folder: PathLike, kind: str | None = None, *, write: bool = False) -> Self:
+    def open(cls, folder: PathLike, kind: str | None = None, *, write: bool = False, advice: str = "") -> Self:
         """An existing folder, which must be of the given kind."""
-        path, advice = Path(folder), f"give a folder made by {_MADE_BY[kind]}"
+        path, advice = Path(folder), advice or f"give a folder made by {_MADE_BY[kind]}"
         if not path.is_dir():
             problem = f"{path} is not a folder" if path.exists() else f"there is no folder {path}"
             raise SwarmtuneError(f"{problem}: {advice}.")
         if write and (path / f"{DATABASE}-wal").exists():  # a study's, which only its coordinator may touch
-            cls.open(folder, kind).close()
+            cls.open(folder, kind, advice=advice).close()
         store = cls(path, "take turns" if write else "read") if (path / DATABASE).is_file() else None
         with contextlib.ExitStack() as on_failure:
             if store is not None:

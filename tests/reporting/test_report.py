@@ -59,7 +59,10 @@ def test_the_landscape_marks_the_defaults_and_the_winner(study):
 
 def test_the_race_shows_each_finalist_until_it_was_dropped(study):
     rounds = study.runs.query("phase == 'final'").groupby("candidate")["round"].nunique()
-    assert [len(line.get_xdata()) for line in st.plots.race(study, -1, ax=new_axes()).lines] == rounds.tolist()
+    shown = np.array([len(line.get_xdata()) for line in st.plots.race(study, -1, ax=new_axes()).lines])
+    # The next round may already be under way when a test drops a candidate.
+    was_dropped = (study.candidates.set_index("candidate")["status"][rounds.index] == "dropped").to_numpy()
+    assert (shown == rounds)[~was_dropped].all() and set((rounds - shown)[was_dropped]) <= {0, 1}
 
 
 def test_a_sweep_recovers_a_known_curve():
@@ -111,13 +114,13 @@ def test_an_unfinished_study_has_a_report(tmp_path, told):
             tuner.tell(run.id, noisy_target(*run[1:]))
     st.report(tmp_path)
     page = checked(tmp_path)
-    assert f"unfinished, after {told} runs" in page.text and bool(page.sources) == (told == 90)
+    assert f"unfinished, after {told} runs" in page.text and bool(page.sources) == (told > 0)
 
 
 def test_a_comparisons_report(tmp_path):
     st.compare({HOSTILE: "pso", "_b": "clpso"}, ["step", (bowl, [(0, 1)])], budget=300, repeats=3, seed=1, out=tmp_path)
     page = checked(tmp_path)
-    assert HOSTILE in page.text and len(page.sources) == 3
+    assert HOSTILE in page.text and len(page.sources) == 4
 
 
 def test_an_optimizations_report_from_the_command_line(cli):

@@ -163,7 +163,10 @@ def test_scaling_one_instance_does_not_change_the_study(method):
 
         return st.tune(target, PLANE, instances=range(5), runs=300, seed=1, method=method, defaults=ORIGIN)
 
-    assert study(1).to_dict() == study(1e6).to_dict()
+    plain, scaled = study(1).to_dict(), study(1e6).to_dict()
+    rows, scaled_rows = plain.pop("by_instance"), scaled.pop("by_instance")  # these are in the user's units
+    assert plain == scaled and rows[:4] == scaled_rows[:4]
+    assert scaled_rows[4]["winner"] == pytest.approx(1e6 * rows[4]["winner"])
 
 
 def test_log_integer_categorical_and_conditional_parameters():

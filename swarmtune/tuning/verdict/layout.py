@@ -95,16 +95,19 @@ def _roles(summary: Summary) -> dict[str, Params]:
     return {role: params for role, params in roles.items() if params}
 
 
-def verdict_text(summary: Summary, settings: Summary) -> str:
-    is_compared = wording.is_compared(summary)
+def verdict_text(summary: Summary, settings: Summary, wrap_code: bool = True) -> str:
+    is_compared, code = (
+        wording.is_compared(summary),
+        [wording.usage_line(summary, settings)] if summary["finished"] else [],
+    )
     blocks = [
         [wording.headline(summary)],
         _wrapped((f"{role.capitalize() + ':':10}{shown(params)}" for role, params in _roles(summary).items()), 10),
         _table_lines(summary) + _wrapped(wording.findings(summary)) if is_compared else [],
         _wrapped([wording.failure_line(summary), *wording.advice(summary)]),
         _wrapped(wording.statistics(summary)) if is_compared else [],
-        _wrapped([*wording.details(summary), wording.runs_line(summary, settings)]),
-        _wrapped_code(wording.usage_line(summary, settings)) if summary["finished"] else [],
+        _wrapped([*wording.details(summary), *wording.runs_lines(summary, settings)]),
+        _wrapped_code(code[0]) if code and wrap_code else code,
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -122,5 +125,5 @@ def verdict_html(summary: Summary, settings: Summary) -> str:
     if summary["finished"]:
         lines.append(f"Finalists that could not be told apart from the winner: {len(wording.still_tied(summary))}.")
     return "".join(
-        [*parts, *(markup.element("p", line) for line in [*lines, wording.runs_line(summary, settings)] if line)]
+        [*parts, *(markup.element("p", line) for line in [*lines, *wording.runs_lines(summary, settings)] if line)]
     )

@@ -149,12 +149,12 @@ def _spread(counts: Sequence[Mapping[str, int]]) -> str:
     return ", ".join(parts)
 
 
-def runs_line(summary: Summary, settings: Summary) -> str:
+def runs_lines(summary: Summary, settings: Summary) -> Iterator[str]:
     line = f"{_counted(summary['runs'], 'run')} on {_counted(summary['candidates'], 'candidate')}"
     if summary["runs"]:
         line += f" ({_spread(summary['runs_per_candidate'])})"
     if summary["failed_runs"]:
         line += f"; {summary['failed_runs']:,} runs failed"
-    if not settings["race"]:
-        return f"{line}, without racing."
-    return f"{line}." if summary["runs_saved"] is None else f"{line}. Racing saved {summary['runs_saved']:,} runs."
+    yield f"{line}." if settings["race"] else f"{line}, without racing."
+    if settings["race"] and summary["runs_saved"] is not None:
+        yield f"Racing saved {summary['runs_saved']:,} runs."
