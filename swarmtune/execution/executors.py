@@ -1,5 +1,6 @@
 """Where a pool's calls go: this thread, threads, processes, or a caller's own executor."""
 
+import operator
 import os
 import signal
 import threading
@@ -52,7 +53,10 @@ class Workforce:
     def count(self) -> int:
         return self._count
 
-    def submit(self, *call: Any) -> Future[Any]:
+    def submit(self, call: Callable[[], Any], is_suspect: bool) -> Future[Any]:
+        return self._submit(operator.call, call)
+
+    def _submit(self, *call: Any) -> Future[Any]:
         try:
             return self.executor.submit(*call)
         except BrokenExecutor as error:
@@ -66,6 +70,10 @@ class Workforce:
     def has_died(self, error: BaseException) -> bool:
         """Whether this is how a call ends when its worker dies."""
         return isinstance(error, BrokenExecutor)
+
+    def is_proof(self, error: BaseException) -> bool:
+        """Whether a suspect that ends so has killed the worker itself."""
+        return True
 
     def revive(self) -> None:
         raise SwarmtuneError("a worker of the executor died, and it takes no more work. Finished work is kept.")

@@ -2,13 +2,14 @@
 
 import concurrent.futures
 import math
+import operator
 import threading
 from collections.abc import Callable
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, is_number, positive_number, whole_number
 from swarmtune.execution.executors import process_pool
-from swarmtune.execution.shipping import Call, Shipment, carry_out, load
+from swarmtune.execution.shipping import Call, Shipment, load
 
 MOST_RETRIES = 100
 
@@ -52,7 +53,7 @@ class Guarded:
                 self._processes[thread].submit(
                     load, self._shipment.key, self._content
                 ).result()  # imports are not on the clock
-            call = self._processes[thread].submit(carry_out, Call(self._shipment, arguments))
+            call = self._processes[thread].submit(operator.call, Call(self._shipment, arguments))
             if concurrent.futures.wait([call], self._timeout).done:
                 return call.result()
             problem = f"timed out after {self._timeout:g} s"

@@ -13,7 +13,7 @@ from swarmtune.execution.cluster import Cluster, is_dask
 from swarmtune.execution.executors import InThisThread, Processes, Threads, Workforce
 
 Workers = int | Executor | None
-_MOST_WORKERS, _MOST_OPENING_DEATHS = 4096, 8
+_MOST_WORKERS, _MOST_OPENING_DEATHS, _MOST_DEATHS_EACH = 4096, 8, 5
 
 
 class WorkerDiedError(SwarmtuneError):
@@ -32,6 +32,7 @@ class _Task:
     arguments: tuple[Any, ...]
     is_whole: bool = False  # it carries the function
     is_suspect: bool = False  # it was under way when a worker died
+    deaths: int = 0
 
 
 class Pool:
@@ -55,17 +56,14 @@ class Pool:
         self._start_held()
 
     def _start_held(self) -> None:
-        """Suspects run one at a time, and by themselves where one death ends all calls."""
+        """Where one death ends all calls, a suspect runs by itself."""
         while self._held:
             task, is_trying = self._held[0], any(task.is_suspect for task in self._running.values())
             if self._workforce.dies_as_one and (is_trying or (task.is_suspect and self._running)):
                 return
-            task = next((task for task in self._held if not (task.is_suspect and is_trying)), task)
-            if task.is_suspect and is_trying:
-                return
-            self._held.remove(task)
+            self._held.popleft()
             call = shipping.Call(self.shipment, task.arguments, task.is_whole)
-            self._running[self._workforce.submit(shipping.carry_out, call)] = task
+            self._running[self._workforce.submit(call, task.is_suspect)] = task
 
     def finished(self) -> Iterator[Finished]:
         """Waits up to a second for some."""
@@ -92,7 +90,8 @@ class Pool:
             return error
         else:
             self._after_a_death()
-            if task.is_suspect:
+            task.deaths += 1
+            if task.is_suspect and (self._workforce.is_proof(error) or task.deaths == _MOST_DEATHS_EACH):
                 self._deaths += 1
                 if self._deaths >= _MOST_OPENING_DEATHS and not self._has_worked:
                     raise SwarmtuneError(f"a worker process died in every run so far. {error}") from error

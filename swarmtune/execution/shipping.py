@@ -79,10 +79,6 @@ class Call:
         return functools.partial, (_call_there, self._shipment.key, sent, packed(self._arguments))
 
 
-def carry_out(call: Callable[[], Any]) -> Any:
-    return call()
-
-
 def load(key: str, content: bytes | None) -> None:
     with _keeping:
         if key not in _kept:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 
+import dask
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
@@ -12,6 +13,8 @@ import swarmtune as st
 from studies.cluster import loopback_cluster
 from swarmtune.execution import process
 from tests.helpers import PLANE, PLANE_TOML, bowl, is_running, noisy_target, wait_until, write_program
+
+QUIET = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
 
 
 @pytest.fixture(scope="module")
@@ -67,9 +70,8 @@ def test_without_dask_the_error_says_what_to_install():
 @pytest.fixture
 def own_cluster():
     """In this process, with two workers."""
-    quiet = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
     with LocalCluster(
-        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **quiet
+        n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", **QUIET
     ) as started:
         yield started
 
@@ -126,3 +128,51 @@ def test_a_lost_scheduler_is_one_line_and_the_run_resumes(cli, own_cluster):
     (line,) = running.communicate(timeout=90)[1].splitlines()
     (cli.folder / "slow").unlink()
     assert "scheduler was lost" in line and "30 told (0 failed)" in cli(*command[:9], *command[11:])
+
+
+def test_only_the_runs_that_kill_their_worker_fail():
+    def f(x):
+        import os
+
+        threading.Event().wait(0.05)
+        return os._exit(1) if x[0] > 0.99 else x[0]
+
+    guesses = [[0.1], [1.0], [0.2], [0.3], [0.995], [0.4], [0.5], [0.6]]
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "600s"}),
+        LocalCluster(n_workers=1, threads_per_worker=3, host="127.0.0.1", **QUIET) as restarting,
+        Client(restarting, set_as_default=False) as client,
+    ):
+        result = st.minimize(f, [(0, 1)], algo="pso", budget=8, guesses=guesses, executor=client, keep_evaluations=True)
+    runs = result.evaluations
+    assert len(runs) == 8 and sorted(runs.loc[runs["status"] == "failed", "x0"]) == [0.995, 1.0]
+
+
+def test_a_worker_that_a_local_cluster_gives_up_is_started_again(tmp_path):
+    def f(x, died=tmp_path / "died"):
+        import os
+
+        if not died.exists():
+            died.touch()
+            os._exit(1)
+        threading.Event().wait(0.2)
+        return x[0]
+
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "0.1s"}),
+        LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **QUIET) as impatient,
+        Client(impatient, set_as_default=False) as client,
+    ):
+        result = st.minimize(f, [(0, 1)], algo="pso", budget=8, executor=client)
+    assert (result.nfev, result.nfail) == (8, 0)
+
+
+def test_a_cluster_without_workers_says_so_once(monkeypatch, caplog):
+    monkeypatch.setattr("swarmtune.execution.cluster._SECONDS_BEFORE_NOTICE", 0.0)
+    with (
+        LocalCluster(n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", **QUIET) as empty,
+        Client(empty, set_as_default=False) as client,
+    ):
+        threading.Thread(target=lambda: (wait_until(lambda: "no workers" in caplog.text), empty.scale(1))).start()
+        result = st.minimize(bowl, [(0, 1)], algo="pso", budget=8, executor=client)
+    assert result.nfev == 8 and caplog.text.count("no workers") == 1
