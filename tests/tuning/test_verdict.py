@@ -18,7 +18,7 @@ import swarmtune as st
 from swarmtune.tuning.racing.repeats import SeedWatch
 from swarmtune.tuning.scores import SCORES, scored
 from swarmtune.tuning.verdict import wording
-from swarmtune.tuning.verdict.validation import across_instances, paired_gain
+from swarmtune.tuning.verdict.validation import across_instances, paired_gain, tempered
 from tests.helpers import PLANE, PLANE_TOML, bowl, noisy_target
 
 LINE = {"a": st.Float(0, 1)}
@@ -262,3 +262,20 @@ def test_defaults_that_the_validation_tells_apart_are_not_shown_as_tied():
     summary = study.to_dict() | {"tied": [study.defaults]}
     assert study.improved and not any("told apart" in line for line in wording.details(summary))
     assert any("told apart" in line for line in wording.details(summary | {"improved": False}))
+
+
+def test_chance_failures_on_both_sides_do_not_hide_a_gain():
+    def target(params, instance, seed):
+        fails = random.Random(f"fails {seed} {params}").random() < 0.15
+        return math.nan if fails else 10**instance * (1 + 5 * params["a"] + noise(params, seed))
+
+    study = st.tune(target, instances=range(3), score="mean", **TWO)
+    assert study.recommended == {"a": 0} and study.validation["tuning"]["p_value"] < 1e-3
+
+
+def test_failures_are_tempered_only_where_neither_side_fails_more():
+    scores, failed = np.arange(20.0).reshape(2, 10, 1), np.zeros((2, 10, 1), dtype=bool)
+    failed[0, 0] = failed[1, 9] = True
+    assert tempered(np.where(failed, 99, scores), failed)[failed] == pytest.approx([18 + 1.7] * 2)
+    failed[1] = True
+    assert (tempered(np.where(failed, 99, scores), failed)[failed] == 99).all()

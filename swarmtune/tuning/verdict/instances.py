@@ -9,7 +9,7 @@ import numpy as np
 from swarmtune.arrays import Floats
 from swarmtune.models.multiple_tests import holm
 from swarmtune.tuning.scores import ERROR_FLOOR, oriented, scored
-from swarmtune.tuning.verdict.validation import ALPHA, gains_of, group_gain
+from swarmtune.tuning.verdict.validation import ALPHA, gains_of, group_gain, tempered
 
 COLUMNS = ("instance", "group", "defaults", "winner", "factor", "verdict", "defaults_failed", "winner_failed", "runs")
 KINDS = {1: "better", -1: "worse", 0: "unclear"}
@@ -43,7 +43,8 @@ def _factor(defaults: float | None, winner: float | None, sign: float, score: st
 
 
 def _scores(pairs: Pairs, direction: str, score: str) -> Floats:
-    return scored(oriented(np.array(pairs[:2]), direction, score), score)
+    costs = oriented(np.array(pairs[:2]), direction, score)
+    return tempered(scored(costs, score), np.isnan(costs))
 
 
 def instance_rows(

@@ -11,7 +11,7 @@ from swarmtune.tuning.racing.track import Stage, Track
 from swarmtune.tuning.run_table import Row
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance, predicts_better_than_chance
-from swarmtune.tuning.verdict.validation import ALPHA, ESTIMATE, group_gain, side_of
+from swarmtune.tuning.verdict.validation import ALPHA, ESTIMATE, group_gain, side_of, tempered
 
 _CONFIRMING_RUNS = 6  # of each candidate, to confirm that a target which seemed to ignore its seed does
 
@@ -50,9 +50,9 @@ def verdict(track: Track, race: Race) -> Stage[dict[str, Any]]:
 
 
 def _gain(track: Track, costs: np.ndarray, baseline: int, challenger: int, is_held_out: bool = False) -> dict[str, Any]:
-    scores = track.scored(costs)
-    pair = scores[..., baseline], scores[..., challenger]
-    return group_gain(*pair, track.settings.score, is_blind=track.is_blind, is_held_out=is_held_out)
+    scores, own = (np.moveaxis(table[..., [baseline, challenger]], -1, 0) for table in (track.scored(costs), costs))
+    pair = tempered(scores, np.isnan(own))
+    return group_gain(pair[0], pair[1], track.settings.score, is_blind=track.is_blind, is_held_out=is_held_out)
 
 
 def _measure(track: Track, steps: list[dict[str, Any]], costs: np.ndarray) -> None:

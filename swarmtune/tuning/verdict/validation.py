@@ -6,19 +6,32 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from swarmtune.arrays import Floats
+from swarmtune.arrays import Bools, Floats
+from swarmtune.tuning.racing.elimination import fails_more_often
 from swarmtune.tuning.scores import ROUNDING
 from swarmtune.tuning.settings import MOST_INSTANCES_IN_ROUNDS
 
 CONFIDENCE = 0.95
 ALPHA = 1 - CONFIDENCE
 FEWEST_ROUNDS = 5
+_FAILURE_MARGIN = 0.1  # of the range of the successes
 ESTIMATE = ("gain", "low", "high", "p_value")
 
 
 def gains_of(baseline: Floats, challenger: Floats, score: str) -> Floats:
     """For "rank" a pair counts +1 for a win and -1 for a loss."""
     return np.sign(baseline - challenger) if score == "rank" else baseline - challenger
+
+
+def tempered(scores: Floats, failed: Bools) -> Floats:
+    """Two candidates' (2, rounds, instances) scores, with failures only just behind their instance's worst success.
+
+    Where both fail about equally often, the full penalty is noise that would hide any gain. Elsewhere it stays.
+    """
+    if not failed.any() or fails_more_often(*failed) or fails_more_often(*failed[::-1]):
+        return scores
+    best, worst = (extreme(np.ma.masked_array(scores, failed), axis=(0, 1)).filled(0) for extreme in (np.min, np.max))
+    return np.where(failed & (worst > best), worst + _FAILURE_MARGIN * (worst - best), scores)
 
 
 def _mean(gains: Floats) -> float:
