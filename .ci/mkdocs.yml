@@ -15,7 +15,7 @@ plugins:
           paths: [..]
           options:
             docstring_style: null
-            extensions: [.ci/manual.py:ArgumentLists]
+            extensions: ["manual.py:ArgumentLists"]
             filters: ["!^_"]
             heading_level: 2
             members_order: source
