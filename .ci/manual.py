@@ -12,6 +12,7 @@ import swarmtune
 from swarmtune.cli import app
 
 ROOT = Path(__file__).parent.parent
+STYLE = ".wy-nav-content { max-width: 64rem } .rst-content table.docutils td { white-space: normal }"
 # What the public functions give back, and the modules that need an extra.
 FURTHER = [
     "core.batch.Batch",
@@ -55,7 +56,7 @@ def _commands_page() -> str:
 
 def on_files(files: Any, config: Any) -> Any:
     pages = {"index.md": (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")}
-    pages |= {"python.md": _python_page(), "commands.md": _commands_page()}
+    pages |= {"python.md": _python_page(), "commands.md": _commands_page(), "wide.css": STYLE}
     pages |= {f"studies/{path.name}": path.read_text(encoding="utf-8") for path in ROOT.glob("studies/results/*.md")}
     for name, content in pages.items():
         files.append(File.generated(config, name, content=content))
@@ -65,4 +66,4 @@ def on_files(files: Any, config: Any) -> Any:
 def on_page_markdown(markdown: str, **_: Any) -> str:
     """A link to a file of the checkout that is not a page becomes plain text."""
     markdown = re.sub(r"\]\((?:\.\./)?studies/results/", "](studies/", markdown)
-    return re.sub(r"\[([^]]+)\]\((?:\.\./[^)]*|LICENSE|notebooks[^)]*)\)", r"\1", markdown)
+    return re.sub(r"\[([^]]+)\]\((?:\.\./[^)]*|LICENSE|notebooks[^)]*|[^)]*\.csv)\)", r"\1", markdown)

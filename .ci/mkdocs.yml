@@ -4,8 +4,9 @@ site_dir: ../build/manual
 use_directory_urls: false
 strict: true
 theme:
-  name: material
-  font: false
+  name: readthedocs
+  highlightjs: false
+extra_css: [wide.css]
 hooks: [manual.py]
 plugins:
   - search
@@ -21,18 +22,19 @@ plugins:
             members_order: source
             merge_init_into_class: true
             separate_signature: true
+            show_bases: false
             show_if_no_docstring: false
             show_root_heading: true
             show_root_full_path: false
             show_signature_annotations: true
             show_source: false
-markdown_extensions: [tables, toc, pymdownx.superfences]
+markdown_extensions: [tables, toc, fenced_code]
 validation:
   anchors: warn
   nav:
     omitted_files: info
 nav:
-  - index.md
+  - Start: index.md
   - tutorial.md
   - recipes.md
   - glossary.md

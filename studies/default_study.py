@@ -39,9 +39,12 @@ def main() -> None:
             done = subprocess.run(
                 argv, env=os.environ | {"NUMBA_CACHE_DIR": str(cache)}, capture_output=True, check=True
             )
-            seconds, groups = time.perf_counter() - started, json.loads(done.stdout)["validation"].values()
+            seconds, summary = time.perf_counter() - started, json.loads(done.stdout)
+            groups, advice = summary["validation"].values(), summary["recommended"] == summary["defaults"]
             gains = [f"{g['gain']:.2f} ({g['low']:.2f} to {g['high']:.2f}), p = {g['p_value']:.1g}" for g in groups]
-            rows.append([algo, seed, f"{seconds:.0f}{', compiling' * (seed == 1)}", *gains])
+            rows.append(
+                [algo, seed, f"{seconds:.0f}{', compiling' * (seed == 1)}", *gains, "defaults" if advice else "winner"]
+            )
         study, figure = st.load(f"{work}/0"), Figure(figsize=(10.5, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     st.plots.landscape(study, ax=left)
@@ -52,7 +55,9 @@ def main() -> None:
         "The default study",
         "`swarmtune tune --algo ALGO --seed SEED`, from the start of Python to the written report. The gain over the "
         "defaults is in mean log10 error on fresh seeds, with its 95% interval.",
-        table(["algorithm", "seed", "seconds", "gain on the tuning functions", "on those held out"], rows),
+        table(["algorithm", "seed", "seconds", "gain on the tuning functions", "on those held out", "advice"], rows),
+        "The first study, as the command prints it:",
+        f"```text\n{study}\n```",
         timed=True,
     )
 
