@@ -1,5 +1,6 @@
 """This checkout against the released version, side by side: the main job, a large space, storing, and start-up."""
 
+import compileall
 import io
 import os
 import statistics
@@ -35,11 +36,11 @@ while not tuner.done:
 """
 # Each with its arguments for Python, and how many times it is run.
 JOBS: dict[str, tuple[list[str], int]] = {
-    "`swarmtune tune --algo clpso`": (["-m", "swarmtune", "tune", "--algo", "clpso"], 3),
+    "swarmtune tune --algo clpso": (["-m", "swarmtune", "tune", "--algo", "clpso"], 3),
     "2,000 instant runs on 81 conditional parameters": (["-c", _LARGE_SPACE], 1),
     "2,020 results told one by one to a study's folder": (["-c", _STORING], 3),
-    "`import swarmtune`": (["-c", "import swarmtune"], 15),
-    "`swarmtune --help`": (["-m", "swarmtune", "--help"], 15),
+    "import swarmtune": (["-c", "import swarmtune"], 61),
+    "swarmtune --help": (["-m", "swarmtune", "--help"], 61),
 }
 _WARM_UP = ["-m", "swarmtune", "tune", "--algo", "clpso", "--runs", "50", "--budget", "100"]
 
@@ -64,6 +65,7 @@ def _seconds(package: Path, arguments: Sequence[str]) -> float:
 def main() -> None:
     packages, rows = (released_package(), _CHECKOUT.absolute()), []
     for package in packages:
+        compileall.compile_dir(package / "swarmtune", quiet=1)  # as an installation does
         _seconds(package, _WARM_UP)
     for name, (arguments, repeats) in JOBS.items():
         pairs = [[_seconds(package, arguments) for package in packages] for _ in range(repeats)]

@@ -1,10 +1,8 @@
 """The error raised for bad input, and the checks that raise it."""
 
 import contextlib
-import difflib
 import functools
 import importlib
-import inspect
 import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator
@@ -38,6 +36,8 @@ def located(place: str) -> Iterator[None]:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> SwarmtuneError:
     """The error for a name that does not exist, with the nearest one that does."""
+    import difflib  # here and below, to keep `import swarmtune` quick
+
     by_lower = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
@@ -59,6 +59,8 @@ def from_extra(module: str, extra: str, purpose: str) -> Any:
 
 def with_known_keywords(function: Function) -> Function:
     """A keyword that the function does not take gets an error with the nearest that it does."""
+    import inspect
+
     names = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)

@@ -22,7 +22,7 @@ from swarmtune.models.multiple_tests import holm
 
 FEW, MANY = BUDGETS = (400, 2000)
 SEEDS = range(1, 11)
-FEWER_SEEDS = {"smac": 3}  # each of its studies takes minutes
+FEWER_SEEDS = {"smac": 3, "tpe-wilcoxon": 5}  # their studies take minutes
 Cells = dict[tuple[str, str, int], np.ndarray]
 
 

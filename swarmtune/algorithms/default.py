@@ -1,7 +1,5 @@
 """The algorithm that runs when none is named."""
 
-import logging
-
 from swarmtune.algorithms import AUTO
 from swarmtune.errors import is_number
 
@@ -18,6 +16,8 @@ UNNAMED = _Unnamed("clpso")
 
 def advise_on_budget(algo: str, budget: int, dim: int, how: str = f'algo="{AUTO}"') -> None:
     if isinstance(algo, _Unnamed) and is_number(budget) and budget < _FEWEST_PER_VARIABLE * dim:
+        import logging  # here, to keep --help quick
+
         logging.getLogger("swarmtune").warning(
             "%s evaluations are too few for the default swarm, %s, in %d variable%s: %s does far better with so few.",
             *(f"{budget:,}", algo, dim, "s" * (dim > 1), how),
