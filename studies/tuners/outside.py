@@ -17,8 +17,9 @@ def _cost(params: dict[str, Any], instance: int, seed: int) -> float:
 
 
 def _released(study: dict[str, Any]) -> dict[str, Any]:
+    from swarmtune.space import described_space  # where the released version has it
+
     import swarmtune as st
-    from swarmtune.space import described_space
 
     options = {key: study[key] for key in ("defaults", "runs", "seed", "score")}
     space, instances = described_space(study["space"]), range(study["instances"])

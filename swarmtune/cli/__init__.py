@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -14,21 +15,20 @@ from swarmtune.version import __version__
 __all__ = ["main"]
 
 _INTERRUPTED = 130
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "tune": tune.tune,
+    "run": run.run,
+    "compare": compare.compare,
+    "optimize": simulators.optimize,
+    "init": simulators.init,
+    "ask": ask_tell.ask,
+    "tell": ask_tell.tell,
+    "status": ask_tell.status,
+    "report": report.report,
+    "list": listing.list_,
+}
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-app.command("tune")(tune.tune)
-app.command("run")(run.run)
-app.command("compare")(compare.compare)
-app.command("optimize")(simulators.optimize)
-app.command("init")(simulators.init)
-app.command("ask")(ask_tell.ask)
-app.command("tell")(ask_tell.tell)
-app.command("status")(ask_tell.status)
-app.command("report")(report.report)
-app.command("list")(listing.list_)
 
-
-@app.callback(invoke_without_command=True)
 def _top_level(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -37,6 +37,18 @@ def _top_level(
     if version or context.invoked_subcommand is None:
         print(f"swarmtune {__version__}" if version else context.get_help())
         raise typer.Exit
+
+
+def _app(overview: bool = False) -> typer.Typer:
+    """An `overview` has the commands without their flags, which Typer takes a while to read."""
+    made = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    made.callback(invoke_without_command=True)(_top_level)
+    for name, command in _COMMANDS.items():
+        made.command(name, help=command.__doc__)((lambda: None) if overview else command)
+    return made
+
+
+app = _app()
 
 
 def _fail(message: str, code: int) -> NoReturn:
@@ -52,7 +64,8 @@ def main() -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        code = app(prog_name="swarmtune", standalone_mode=False)
+        chosen = _app(overview=True) if sys.argv[1:] in ([], ["--help"], ["--version"]) else app
+        code = chosen(prog_name="swarmtune", standalone_mode=False)
         sys.stdout.flush()
     except SwarmtuneError as error:
         _fail(str(error), 1)

@@ -24,6 +24,11 @@ def test_version_and_the_list_of_commands(cli):
     assert all(f"\n  {command} " in cli_help for cli_help in [cli()] for command in COMMANDS)
 
 
+def test_the_quick_overview_is_the_whole_programs_help(cli):
+    whole = cli("--help", "tune")
+    assert cli("--help") == whole and "optimize" in whole
+
+
 def test_tune_ends_with_python_that_uses_the_winner(cli):
     ranges = [
         "--param",
