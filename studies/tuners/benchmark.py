@@ -108,8 +108,8 @@ def report(scores: pd.DataFrame) -> None:
         f"released is swarmtune at commit {RELEASE}, and smac is SMAC3's facade for algorithm configuration. tpe and "
         "random give a trial about 10 fixed runs, and tpe-wilcoxon up to 20. The tuner's design was settled on other "
         f"problems (studies/tuners/design.py). {', '.join(scenario.name for scenario in FURTHER)} were first run after "
-        "that. One change followed their first run, which had shown a weakness with many instances: the pooling of "
-        "instances in the model. It too was settled on the other problems, and it affects only unlike.",
+        "that, and showed a weakness with many instances. How the model samples and pools more than ten instances was "
+        "then settled on the other problems too. That affects only unlike, which is thus not untouched.",
         f"## swarmtune with {FEW} runs against irace with {MANY:,}",
         _against_irace(cells),
         "## At equal runs",

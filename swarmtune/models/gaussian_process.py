@@ -77,12 +77,15 @@ class Hyperparameters(NamedTuple):
 
 
 class Likelihood:
-    """`parameter_of` maps each feature to its parameter: a choice's indicator columns share one length scale."""
+    """`parameter_of` maps each feature to its parameter: a choice's indicator columns share one length scale.
 
-    def __init__(self, data: Observations, parameter_of: Ints, groups: int) -> None:
+    `reach` multiplies the length scales that are expected before any data.
+    """
+
+    def __init__(self, data: Observations, parameter_of: Ints, groups: int, reach: float = 1.0) -> None:
         self._data, self._parameter_of, self._groups = data, parameter_of, groups
         self._count = int(parameter_of.max()) + 1
-        length_prior = (_LENGTH_PRIOR[0] * math.sqrt(self._count), _LENGTH_PRIOR[1])
+        length_prior = (reach * _LENGTH_PRIOR[0] * math.sqrt(self._count), _LENGTH_PRIOR[1])
         variances = [_SHARED_PRIOR, _OWN_PRIOR, _NOISE_PRIOR, _SEED_PRIOR, _CANDIDATE_PRIOR]
         medians, widths = np.array([*[length_prior] * self._count, *variances]).T
         self._means = np.append(np.log(medians), np.zeros(3 * groups))

@@ -24,7 +24,7 @@ _OPENING_SHARE = 0.18  # of the search: an even spread, before the model is cons
 _LEAST_STEP, _STEP_SHARE = 12, 0.04  # runs decided on at once; the share, of those so far, bounds the number of fits
 _REPEAT_SHARE = {ModelGuide: 0.12, SamplerGuide: 0.4}  # of a step's runs, for earlier candidates
 _MOST_CANDIDATES = 1500  # a larger study starts each on more runs
-_RUNS_PER_INSTANCE, _FEWEST_INSTANCES = 16, 10  # an instance's scale must be learnt before it tells anything
+_RUNS_PER_INSTANCE, _FEWEST_INSTANCES = 24, 10  # an instance's scale must be learnt before it tells anything
 _RUNS_PER_SEED = 8  # shared seeds cancel luck, and changing them keeps a search from fitting it
 _FEW_ROWS = 20  # a longer final race on instances that the model has not seen knows better than it
 

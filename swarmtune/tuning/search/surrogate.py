@@ -16,6 +16,7 @@ from swarmtune.tuning.search.unit_cube import UnitCube
 MOST_OBSERVATIONS, _MOST_FITTED = 450, 250  # these bound the cost of a fit, whatever the size of the study
 # Many instances would leave each function too few observations, so they are pooled, those of like weight together.
 _MOST_FUNCTIONS, _POOLS = 10, 4
+_POOLED_REACH = 0.6  # a pool's unlike instances look like noise, under which a fit would smooth too much
 
 
 def _overlap(means: sparse.csr_array, keys: Ints) -> tuple[Floats, sparse.csr_array]:
@@ -50,7 +51,8 @@ class Surrogate:
         self._group = self._function_of[np.searchsorted(self.scales.instances, runs.instance)]
         hyper = earlier
         if hyper is None or len(hyper.own) != functions:
-            hyper = Likelihood(self._observations(_MOST_FITTED, 1.0)[0], cube.parameter_of, functions).most_probable()
+            fitted, reach = self._observations(_MOST_FITTED, 1.0)[0], _POOLED_REACH if functions < seen else 1.0
+            hyper = Likelihood(fitted, cube.parameter_of, functions, reach).most_probable()
         self.data, self._members = self._observations(MOST_OBSERVATIONS, hyper.lengths)
         weights = np.bincount(self._function_of, self.scales.weights).astype(float)
         self.process = GaussianProcess(self.data, hyper, weights, seen / max(instances, seen))
