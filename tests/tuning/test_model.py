@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import optuna
 import pytest
@@ -53,6 +55,19 @@ def test_candidates_on_one_instance_each_still_show_the_best_for_the_mean_of_unl
     model = fitted(points, [(k, k % 3, 50 * (k % 3) + (x - optima[k % 3]) ** 2) for k, (x, _) in enumerate(points)])
     line = np.column_stack([np.linspace(0, 1, 101), np.full(101, 0.5)])
     assert line[model.mean_scores(line).argmin(), 0] == pytest.approx(np.mean(optima), abs=0.05)
+
+
+def test_predicting_many_points_takes_little_memory():
+    generator = np.random.default_rng(0)
+    model = fitted(generator.random((200, 2)), [(k, 0, generator.normal()) for k in range(200)])
+    points = generator.random((100_000, 2))
+    tracemalloc.start()
+    try:
+        predicted, peak = model.predict(points), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 40 * 2**20  # one whole kernel is 150 MiB
+    assert predicted[::997] == pytest.approx(model.process.mean(model.cube.features(points[::997])))
 
 
 def test_the_model_stays_bounded_as_a_study_grows():

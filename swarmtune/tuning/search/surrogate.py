@@ -17,6 +17,7 @@ MOST_OBSERVATIONS, _MOST_FITTED = 450, 250  # these bound the cost of a fit, wha
 # Many instances would leave each function too few observations, so they are pooled, those of like weight together.
 _MOST_FUNCTIONS, _POOLS = 10, 4
 _POOLED_REACH = 0.6  # a pool's unlike instances look like noise, under which a fit would smooth too much
+_PREDICTED_AT_ONCE = 4096  # each point takes a row of the kernel, which for a whole large study is hundreds of MiB
 
 
 def _overlap(means: sparse.csr_array, keys: Ints) -> tuple[Floats, sparse.csr_array]:
@@ -78,7 +79,8 @@ class Surrogate:
 
     def predict(self, points: Floats) -> Floats:
         """Estimated scores, on a scale of the model's own."""
-        return self.process.mean(self.cube.features(points))
+        blocks = np.split(points, range(_PREDICTED_AT_ONCE, len(points), _PREDICTED_AT_ONCE))
+        return np.concatenate([self.process.mean(self.cube.features(block)) for block in blocks])
 
     def estimates(self, candidates: Ints) -> Floats:
         """As `predict`, for candidates that have been run. It pools neighbours' evidence, and so discounts luck."""
