@@ -135,7 +135,7 @@ class OptimizerFolder:
         """Format 1 has a warm start's results only in the optimizer, so the best of them is put on record."""
         if not evaluations.has_details(self.store):
             evaluations.add_details_table(self.store)
-            self.store.mark_as_current()
+            self.store.mark_version(LAYOUT.version)
             if opt.result.found_by == EARLIER:
                 best = campaign_of(opt).remembered()[0]._replace(id=-1)
                 evaluations.write(self.store, [_as_earlier(best, settings_of(opt).variables)])

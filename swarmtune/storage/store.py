@@ -20,7 +20,7 @@ from swarmtune.storage.snapshot import copy_into
 from swarmtune.version import __version__
 
 DATABASE, REPORT = "swarmtune.sqlite", "report.html"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the newest of any kind of folder
 _APPLICATION_ID = int.from_bytes(b"SWTN")
 _WAIT_SECONDS, _COPY_TRIES, _TURN = 120, 5, ".turn"
 _coordinated: set[Path] = set()  # the databases that this process is the coordinator of
@@ -39,6 +39,7 @@ class Layout(NamedTuple):
     tables: tuple[str, ...]
     other_files: tuple[str, ...] = ()
     has_many_writers: bool = False
+    version: int = 2
 
 
 def _connect(database: Path | str) -> sqlite3.Connection:
@@ -136,12 +137,16 @@ class Store:
         for table in ("meta (key TEXT PRIMARY KEY, value TEXT NOT NULL)", *layout.tables):
             self.rows(f"CREATE TABLE {table}")
         self.rows(f"PRAGMA application_id = {_APPLICATION_ID}")
-        self.mark_as_current()
+        self.mark_version(layout.version)
         self.put(kind=layout.kind, **meta)
 
-    def mark_as_current(self) -> None:
+    @property
+    def version(self) -> int:
+        return int(self.rows("PRAGMA user_version")[0][0])
+
+    def mark_version(self, version: int) -> None:
         """After a migration, so that an earlier release refuses the folder and cannot misread it."""
-        self.rows(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self.rows(f"PRAGMA user_version = {version:d}")
 
     def _check(self, kind: str | None = None, advice: str = "") -> bool:
         """False if it is blank."""
@@ -151,8 +156,7 @@ class Store:
     def _check_filled(self, kind: str | None, advice: str) -> bool:
         if self.rows("PRAGMA application_id")[0][0] != _APPLICATION_ID:
             raise SwarmtuneError(f"{self.folder}/{DATABASE} is not a swarmtune database.")
-        version = self.rows("PRAGMA user_version")[0][0]
-        if version > FORMAT_VERSION:
+        if (version := self.version) > FORMAT_VERSION:
             raise SwarmtuneError(
                 f"{self.folder} has folder format {version}, from a newer swarmtune; this one reads up to format "
                 f"{FORMAT_VERSION}. Upgrade swarmtune."

@@ -21,7 +21,7 @@ def migrate(store: Store, settings: Settings) -> None:
         # The races of a grid or of a whole small space are run as they were, so those studies simply replay.
         inherited = _inherited(store, settings) if was_sampled else Inherited(in_rounds=has_runs)
         store.put(inherited=inherited._asdict(), settings=settings.describe())
-        store.mark_as_current()
+        store.mark_version(2)
 
 
 def _inherited(store: Store, settings: Settings) -> Inherited:
