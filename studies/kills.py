@@ -1,6 +1,7 @@
 """Kills a campaign while it is extended, corrected and migrated. Each victim is a fork, so that it dies at work."""
 
 import json
+import math
 import os
 import random
 import shutil
@@ -13,8 +14,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import swarmtune as st
+from studies.folders import report, start_folder
 from studies.record import table, write_page
-from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.storage.store import Store
 
@@ -42,20 +43,18 @@ def _change_a_campaign(folder: Path, chance: random.Random, say: Say) -> None:
     if step == "extend":
         say(step, {})
         budget = settings["budget"] + 3
-        OptimizerFolder.start(
-            folder, space=_plane(chance.uniform(0, 4)), budget=budget, extend=True, **options
-        ).store.close()
+        start_folder(folder, space=_plane(chance.uniform(0, 4)), budget=budget, extend=True, **options).store.close()
         return
     with OptimizerFolder.open(folder) as opened:
         if step == "add":
             say(step, {min([0, *history["id"]]) - 1: value})
-            opened.add([Told(0, value, params={"x": value, "y": 0.0})])
+            opened.add([report(0, value, params={"x": value, "y": 0.0})])
             return
         ids = history.loc[history["status"] == ("ok" if step == "replace" else "pending"), "id"].tolist()
         say("ask", {})
         for id_ in (ids or opened.ask(1).ids.tolist())[-1:]:
             say(step, {id_: value})
-            opened.tell([Told(id_, value)], replace=step == "replace")
+            opened.tell([report(id_, value)], replace=step == "replace")
 
 
 def _resume_a_study(folder: Path, chance: random.Random, say: Say) -> None:
@@ -72,10 +71,14 @@ def _stored(folder: Path) -> tuple[dict[int, float], int]:
     loaded = st.load(folder)
     with Store.open(folder) as store:
         is_study = store.get("kind") == "study"
-        query = (
-            "SELECT id, cost FROM runs" if is_study else "SELECT id, value FROM evaluations WHERE status != 'pending'"
-        )
-        results, version = dict(store.rows(query)), store.rows("PRAGMA user_version")[0][0]
+        version = store.version
+        if is_study:
+            results = dict(store.rows("SELECT id, cost FROM runs"))
+        else:
+            told = loaded.history.query("status != 'pending'")
+            results = {
+                id_: None if math.isnan(value) else value for id_, value in zip(told["id"], told["value"], strict=True)
+            }
     if not is_study and loaded.result.nfev != sum(id_ >= 0 for id_ in results):
         raise st.SwarmtuneError("the optimizer and its table disagree")
     return results, version
@@ -100,7 +103,7 @@ def _work_until_killed(
 def _fresh(kind: str, folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     if kind == "auto":
-        OptimizerFolder.start(folder, "auto", _plane(), budget=9, seed=1).store.close()
+        start_folder(folder, "auto", _plane(), budget=9, seed=1).store.close()
     else:
         shutil.copytree(FORMAT_1 / kind, folder)
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from swarmtune.algorithms import AUTO, find_algorithm
-from swarmtune.core.evaluations import RESERVED
+from swarmtune.core.arguments import as_number
 from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer
-from swarmtune.core.told import as_number
 from swarmtune.errors import SwarmtuneError, from_extra, is_number, whole_number
 from swarmtune.spaces.space import Params
 from swarmtune.spaces.variables import Choice, Float, Int, Variable
+from swarmtune.trials import RESERVED
 
 from_extra("gest_api", "gest", "swarmtune.gest")
 

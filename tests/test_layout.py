@@ -15,7 +15,7 @@ LAYERS = [
     "strategies",
     "algorithms models problems reading",
     "compiled spaces storage writing",
-    "arrays errors version",
+    "arrays errors trials version",
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer.split()}
 

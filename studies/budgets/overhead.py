@@ -12,10 +12,9 @@ import swarmtune as st
 from studies.budgets.bbob import INSTANCES, bbob_task
 from studies.budgets.meter import Meter
 from studies.budgets.optimizers import run
+from studies.folders import report, start_folder
 from studies.record import in_new_process, peak_mebibytes, table, write_page
 from swarmtune.core.optimizer import to_bytes
-from swarmtune.reading.results import Told
-from swarmtune.simulators.folder import OptimizerFolder
 
 FUNCTIONS = (8, 15, 21)  # a valley, a rugged bowl, and scattered peaks
 AGAINST_TPE = [(2, 30), (2, 100), (5, 30), (5, 100), (10, 30), (10, 100), (20, 30)]
@@ -47,10 +46,10 @@ def growth(dim: int, per_variable: int) -> list[object]:
 def ask_seconds(work: Path) -> list[list[object]]:
     task, times = bbob_task(15, INSTANCES[0], 10), {"auto": list[float](), "pso": list[float]()}
     for algo in times:
-        with OptimizerFolder.start(work / algo, algo, task.space, budget=1500, seed=1, parallel=20) as folder:
+        with start_folder(work / algo, algo, task.space, budget=1500, seed=1, parallel=20) as folder:
             while (told := folder.peek().result.nfev) < 1000:
                 batch = folder.ask(1000 - told)
-                folder.tell([Told(int(i), task.simulate(x)[0]) for i, x in zip(batch.ids, batch.x, strict=True)])
+                folder.tell([report(int(i), task.simulate(x)[0]) for i, x in zip(batch.ids, batch.x, strict=True)])
     for _ in range(11):
         for algo, own in times.items():
             started = time.perf_counter()

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 import swarmtune as st
+from studies.folders import report, start_folder
 from studies.record import in_new_process, peak_mebibytes, table, write_page
-from swarmtune.reading.results import Told
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.tuning.loop import run_study
 from swarmtune.tuning.results.study import record_of
@@ -83,19 +83,17 @@ def folder_milliseconds(results: int) -> float:
     """The median time to open the folder and ask for a point, and to open it again and tell the value."""
     with tempfile.TemporaryDirectory() as folder:
         space = st.Space({"x": st.Float(0, 1), "y": st.Float(0, 1)})
-        with OptimizerFolder.start(
-            folder, "pso", space, budget=200_000, seed=1, swarm_size=100, boundary="clip"
-        ) as filled:
+        with start_folder(folder, "pso", space, budget=200_000, seed=1, swarm_size=100, boundary="clip") as filled:
             while filled.peek().result.nfev < results:
                 batch = filled.ask()
-                filled.tell([Told(id_, x.sum()) for id_, x in zip(batch.ids.tolist(), batch.x, strict=True)])
+                filled.tell([report(id_, x.sum()) for id_, x in zip(batch.ids.tolist(), batch.x, strict=True)])
         times = []
         for _ in range(60):
             started = time.perf_counter()
             with OptimizerFolder.open(folder) as opened:
                 id_ = int(opened.ask(1).ids[0])
             with OptimizerFolder.open(folder) as opened:
-                opened.tell([Told(id_, 1.0)])
+                opened.tell([report(id_, 1.0)])
             times.append(time.perf_counter() - started)
     return 1000 * statistics.median(times)
 

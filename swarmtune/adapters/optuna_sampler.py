@@ -9,14 +9,14 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
 from swarmtune.arrays import derived_seed
-from swarmtune.core.evaluations import Evaluated
 from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer, campaign_of, settings_of
 from swarmtune.errors import whole_number
 from swarmtune.spaces.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
 from swarmtune.spaces.space import Params
+from swarmtune.trials import Measurement, Trial
 from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 
 _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
@@ -53,7 +53,9 @@ class SwarmSampler(LockedSampler):
         space, algorithm = searched.space, find_algorithm(self._algo)
         finished, middle = study.get_trials(deepcopy=False, states=_FINISHED), space.middle()
         complete = [(middle | searched.from_trial(t.params), t.value) for t in finished if t.state == _FINISHED[0]]
-        earlier = [(params, value) for params, value in complete if space.holds(space.row(params))]
+        earlier = [
+            (params, value) for params, value in complete if all(space[k].contains(v) for k, v in params.items())
+        ]
         if self._swarm is None:
             advise_on_budget(self._algo, self._budget, len(space))
         self._asked, self._seen = {}, {past.number for past in finished}
@@ -64,7 +66,7 @@ class SwarmSampler(LockedSampler):
             seed=derived_seed(self._seed, trial.number),
             direction=study.direction.name.lower(),
             asynchronous=algorithm.asynchronous,
-            parallel=MOST_PARALLEL if algorithm.name == AUTO else None,  # Optuna decides how many are under way
+            parallel=None if algorithm.is_swarm else MOST_PARALLEL,  # Optuna decides how many are under way
             evaluated=([params for params, _ in earlier], [value for _, value in earlier]),
             keep_evaluations=False,
             **self._params,
@@ -79,13 +81,13 @@ class SwarmSampler(LockedSampler):
             own = int(batch.ids[0]), batch.params[0]
         id_, asked = own or (-1, searched.space.middle())
         params = asked | searched.from_trial(trial.params)
-        result = Evaluated(id_, searched.space.row(params).tolist(), value)
-        if own is not None and (params == asked or (can_move and settings.admits(result))):
-            campaign.take([result], [result] * (params != asked))
+        is_inside, measured = campaign.goal.why_outside(params) is None, [Measurement(value)]
+        if own is not None and (params == asked or (can_move and is_inside)):
+            campaign.commit([Trial(id_, params, measured, asked=None if params == asked else asked)], reach=math.inf)
             return
         if own is not None:
             swarm.give_up(id_)
-        campaign.add([result])
+        campaign.commit([Trial(campaign.lowest_id - 1, params, measured)])
 
     def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> dict[str, Any]:
         if not search_space or search_space.keys() <= trial.system_attrs.get("fixed_params", {}).keys():

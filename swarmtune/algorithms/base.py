@@ -134,6 +134,9 @@ class Method:
     params: type[SwarmParams]
     asynchronous: bool = dataclasses.field(default=True, kw_only=True)
 
+    # A swarm has as many points under way as it has particles, and is meant for cheap objectives.
+    is_swarm: ClassVar[bool] = False
+
 
 @dataclass(frozen=True, eq=False)
 class Algorithm(Method):
@@ -155,3 +158,6 @@ class Algorithm(Method):
     propose: Callable[[Any, int, Floats], bool]
     absorb: Callable[[Any, int, float], None]
     islands: Callable[[Any], Islands] | None = None
+    remembers_whole_points: bool = True  # False if particles remember single variables
+
+    is_swarm: ClassVar[bool] = True

@@ -148,4 +148,5 @@ ALGORITHM = Algorithm(
     propose,
     absorb,
     asynchronous=False,
+    remembers_whole_points=False,
 )

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from swarmtune.algorithms.base import Algorithm, FallingInertiaParams, acceleration
 from swarmtune.algorithms.swarm import (
-    LARGEST_PLAIN_COST,
     Inertia,
     Swarm,
     everyone,
@@ -16,6 +15,7 @@ from swarmtune.algorithms.swarm import (
     update_pbest,
 )
 from swarmtune.arrays import Floats
+from swarmtune.compiled.costs import LARGEST_PLAIN_COST
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import lanes, where
 from swarmtune.compiled.rng import reserve, uniform_at

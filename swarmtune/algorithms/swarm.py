@@ -6,6 +6,7 @@ import numpy as np
 
 from swarmtune.algorithms.base import FallingInertiaParams, SwarmParams
 from swarmtune.arrays import Floats, Ints, Streams
+from swarmtune.compiled.costs import LARGEST_PLAIN_COST
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import any_lane, lanes
 from swarmtune.compiled.rng import reserve, uniform, uniform_at
@@ -19,9 +20,6 @@ FLYING, PLACED, PLACED_AND_OUT = range(3)
 
 # After this many moves in a row outside the box a particle is clipped, so that no setting can hang a run.
 MOST_MOVES_OUTSIDE = 30
-
-# Costs from here up stand for infeasible or failed points: their order means something, their size does not.
-LARGEST_PLAIN_COST = 1e300
 
 
 class Swarm(NamedTuple):

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import typer
 
-from swarmtune.algorithms import AUTO
 from swarmtune.cli import options as shared
 from swarmtune.cli.output import note, show, table
 from swarmtune.errors import SwarmtuneError
@@ -27,6 +26,7 @@ def ask(
 ) -> None:
     """Print points to evaluate, as CSV with an id column."""
     from swarmtune.core.batch import params_by_id
+    from swarmtune.core.optimizer import settings_of
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.writing.spreadsheet import csv_text
 
@@ -38,7 +38,7 @@ def ask(
         note(f"No points: the optimization has finished. See: swarmtune status {folder}")
     elif not points and len(opt.pending):
         note(f"No points until more of the {len(opt.pending)} pending results are told; --pending shows them again.")
-        if opt.algorithm == AUTO:
+        if not settings_of(opt).algorithm.is_swarm:
             note("To have more under way at once, repeat the init command with --parallel N.")
     columns = ["id", *(opt.space or ())]
     if hasattr(sys.stdout, "reconfigure"):
@@ -73,11 +73,12 @@ def tell(
     as_json: shared.Json = False,
 ) -> None:
     """Take results: all of them or, after an error, none. Telling the same result again is harmless."""
-    from swarmtune.core.optimizer import settings_of
-    from swarmtune.reading.results import Told, read_points, read_results
+    from swarmtune.core.optimizer import campaign_of
+    from swarmtune.reading.results import read_points, read_results
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.notices import how_to_read, new_notices
-    from swarmtune.simulators.optimization import status_of, status_text
+    from swarmtune.simulators.status import status_of, status_text
+    from swarmtune.trials import Measurement, Trial
 
     if (id_ is None) != (value is None) or (file is None and id_ is None and not give_up):
         raise SwarmtuneError("give a file with the columns id and value, or both --id and --value, or --give-up ID.")
@@ -86,24 +87,24 @@ def tell(
     if (add or as_run) and (file is None or (add and (as_run or replace or give_up or id_ is not None))):
         raise SwarmtuneError("--add and --as-run need a file with the variables' columns, and --add goes alone.")
     with OptimizerFolder.open(folder) as optimizer:
-        settings, mark = settings_of(optimizer.peek()), shared.decimal_mark(decimal)
-        how = how_to_read(optimizer.store, settings, value_column, mark)
+        campaign, mark = campaign_of(optimizer.peek()), shared.decimal_mark(decimal)
+        how = how_to_read(optimizer.store, campaign, value_column, mark)
         if add and file is not None:
-            unevaluated, results = read_points(file, settings.variables, how)
+            unevaluated, results = read_points(file, campaign.goal.variables, how)
             if unevaluated:
                 raise SwarmtuneError(f"--add takes results, but {len(unevaluated)} of the points have no value.")
             new = optimizer.add(results)
         else:
-            results = [] if file is None else read_results(file, settings.variables, how)
+            results = [] if file is None else read_results(file, campaign.goal.variables, how)
             if id_ is not None and value is not None:
                 results.append(
-                    _typed(id_, value, violation, shared.named_texts("--output", output), mark, settings.variables)
+                    _typed(id_, value, violation, shared.named_texts("--output", output), mark, campaign.goal.variables)
                 )
-            results += [Told(given_up, math.nan) for given_up in give_up or ()]
+            results += [Trial(given_up, {}, [Measurement(math.nan)]) for given_up in give_up or ()]
             new = optimizer.tell(results, replace=replace, as_run=as_run)
         for notice in new_notices(optimizer.store, how, results if new else ()):
             note(notice)
-        status = status_of(optimizer.peek(), optimizer.store)
+        status = status_of(optimizer.peek())
     counts = {"new": new, "repeated": len(results) - new}
     kind = "new or corrected" if replace else "new"
     show(
@@ -114,15 +115,19 @@ def tell(
 def _typed(
     id_: int, value: str, violations: list[str] | None, outputs: dict[str, str], mark: str | None, space: Any
 ) -> Any:
-    from swarmtune.core.evaluations import RESERVED
     from swarmtune.reading.numbers import NumberStyle
-    from swarmtune.reading.results import Told, read_value
+    from swarmtune.reading.results import read_value
+    from swarmtune.trials import RESERVED, Measurement, Trial
 
     for name in outputs.keys() & {*space, *RESERVED}:
         raise SwarmtuneError(f"an output cannot be named {name!r}: the history has that column.")
     numbers = NumberStyle([value, *(violations or ()), *outputs.values()], None, mark)
     broken = [numbers.read(text) for text in violations] if violations else None
-    return Told(id_, read_value(value, numbers), broken, {name: numbers.read(text) for name, text in outputs.items()})
+    return Trial(
+        id_,
+        {},
+        [Measurement(read_value(value, numbers), broken, {name: numbers.read(text) for name, text in outputs.items()})],
+    )
 
 
 def status(
@@ -135,14 +140,14 @@ def status(
 ) -> None:
     """Show where a folder's work stands, with its pending points."""
     from swarmtune import api
-    from swarmtune.simulators.evaluations import LAYOUT
     from swarmtune.simulators.folder import OptimizerFolder
-    from swarmtune.simulators.optimization import status_of, status_text
+    from swarmtune.simulators.status import status_of, status_text
+    from swarmtune.simulators.stored_log import LAYOUT
     from swarmtune.storage.files import write_atomically
     from swarmtune.storage.store import Store
 
     with Store.open(folder) as store:
-        state = status_of(OptimizerFolder(store).peek(), store) if store.get("kind") == LAYOUT.kind else None
+        state = status_of(OptimizerFolder(store).peek()) if store.get("kind") == LAYOUT.kind else None
     if report:
         note(f"The report is {api.report(folder)}")
     if str(export) == "-":

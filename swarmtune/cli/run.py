@@ -24,7 +24,7 @@ def run(
     """Run an algorithm once on a problem, or on each problem of a suite."""
     if not problems and suite is None:
         raise SwarmtuneError("say what to run on, such as: swarmtune run --algo clpso --problem rastrigin")
-    from swarmtune.core.result import account_text
+    from swarmtune.core.summary import account_text
     from swarmtune.execution.runs import contestant, error_of, name_of, protocol_params, result_of_run, run_algorithm
     from swarmtune.problems.selection import select
 

@@ -1,13 +1,17 @@
 """`swarmtune optimize` and `swarmtune init`: the commands that start an optimization folder."""
 
+import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from swarmtune.cli import options as shared
 from swarmtune.cli import program
 from swarmtune.cli.output import listed, note, show
+
+if TYPE_CHECKING:
+    from swarmtune.simulators.folder import Setup
 
 SpaceFile = Annotated[Path, typer.Option("--space", help="A TOML, JSON or YAML file with one table per variable.")]
 Budget = Annotated[int, typer.Option(help="The number of evaluations.")]
@@ -32,43 +36,34 @@ Constraints = Annotated[
 Extend = Annotated[bool, typer.Option("--extend", help="Go on with another --budget or other bounds.")]
 
 
-def _starts(
-    path: Path, space: Any, constraints: list[str], value_column: str | None, decimal: str | None
-) -> dict[str, Any]:
-    from swarmtune.reading.results import Reading, read_points
-    from swarmtune.spaces.rules import Rule
-
-    needed = {name for text in constraints for name in Rule(text).names} - {*space, "value"}
-    how = Reading(value_column, shared.decimal_mark(decimal), needed)
-    guesses, results = read_points(path, space, how)
-    for notice in how.notices.values():
-        note(notice)
-    rows = [(told.params, told.value, max(0.0, *told.violations or [0.0]), told.outputs) for told in results]
-    return {"guesses": guesses or None, "evaluated": [list(column) for column in zip(*rows, strict=True)] or None}
-
-
-def _optimizer_options(
-    algo: str | None, space_file: Path, start: tuple[Any, Any, Any], param: list[str] | None, **options: Any
-) -> dict[str, Any]:
-    """`start` is the file, its column of values and its decimal mark."""
-    from swarmtune.algorithms import AUTO, find_algorithm
+def _setup(
+    algo: str | None,
+    space_file: Path,
+    start: Path | None,
+    columns: tuple[str | None, str | None],
+    param: list[str] | None,
+    *,
+    parallel: int | None = None,
+    max_seconds: float | None = None,
+    **options: Any,
+) -> "Setup":
+    """`columns` is the start file's column of values and its decimal mark. `options` go to `checked_settings`."""
+    from swarmtune.algorithms import find_algorithm
+    from swarmtune.core.settings import checked_settings
+    from swarmtune.reading.results import Columns, read_points
     from swarmtune.reading.space_file import read_space_file
+    from swarmtune.simulators.folder import Setup
 
     space, defaults = read_space_file(space_file)
-    starts = {} if start[0] is None else _starts(start[0], space, options["constraints"] or [], *start[1:])
-    if defaults is not None:
-        starts["guesses"] = [defaults, *(starts.get("guesses") or ())]
-    params = shared.fixed_params(param)
-    algo = shared.chosen_algorithm(algo)
-    algorithm = find_algorithm(algo)
-    algorithm.params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
-    # A folder is named after these options, so a command without the newer flags must give what it always gave.
-    if options["asynchronous"] is None:
-        options["asynchronous"] = algorithm.name == AUTO
-    for name, unset in (("unique", None), ("noisy", False), ("constraints", None)):
-        if options[name] is unset:
-            del options[name]
-    return {"algo": algo, "space": space, **options, **starts, **params}
+    algo, params = shared.chosen_algorithm(algo), shared.fixed_params(param)
+    # First, so that a --param is never taken for one of the other options.
+    find_algorithm(algo).params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
+    settings = checked_settings(algo, space, **options, **params)
+    how = Columns(columns[0], shared.decimal_mark(columns[1]), settings.goal.needed[1:])
+    guesses, earlier = ([], []) if start is None else read_points(start, space, how)
+    for notice in how.notices.values():
+        note(notice)
+    return Setup(settings, guesses if defaults is None else [defaults, *guesses], earlier, parallel, max_seconds)
 
 
 def init(
@@ -97,13 +92,15 @@ def init(
 ) -> None:
     """Start an optimization in a folder, to be driven with ask and tell."""
     from swarmtune.simulators.folder import OptimizerFolder
-    from swarmtune.simulators.optimization import status_of
+    from swarmtune.simulators.status import status_of
 
-    options = _optimizer_options(
+    setup = _setup(
         algo,
         space,
-        (start, value_column, decimal),
+        start,
+        (value_column, decimal),
         param,
+        parallel=parallel,
         budget=budget,
         seed=seed,
         direction=direction,
@@ -112,13 +109,11 @@ def init(
         stall=stall,
         unique=unique,
         noisy=noisy,
-        constraints=constraints or None,
+        constraints=constraints,
     )
-    with OptimizerFolder.start(
-        folder, command=shared.command_line(), extend=extend, parallel=parallel, **options
-    ) as optimizer:
-        shared.advise(options["algo"], budget, len(options["space"]))
-        status = status_of(optimizer.peek(), optimizer.store)
+    with OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer:
+        shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
+        status = status_of(optimizer.peek())
     show(
         as_json,
         status | {"out": folder},
@@ -178,30 +173,28 @@ def optimize(
     from swarmtune.execution.output import ResultRule
     from swarmtune.simulators import program_loop as running
     from swarmtune.simulators.folder import OptimizerFolder
-    from swarmtune.simulators.optimization import Optimization, status_of, status_text
+    from swarmtune.simulators.status import status_of, status_text
 
-    rules: dict[str, Any] = {
-        "target": target,
-        "stall": stall,
-        "max_seconds": max_seconds,
-        "unique": unique,
-        "noisy": noisy,
-    }
-    rules["constraints"] = constraints or None
-    options = _optimizer_options(
+    setup = _setup(
         algo,
         space,
-        (start, value_column, decimal),
+        start,
+        (value_column, decimal),
         param,
+        max_seconds=max_seconds,
         budget=budget,
         seed=seed,
         direction=direction,
         asynchronous=asynchronous,
-        **rules,
+        target=target,
+        stall=stall,
+        unique=unique,
+        noisy=noisy,
+        constraints=constraints,
     )
     command = build_command(
         argv or (),
-        options["space"],
+        setup.settings.goal.variables,
         ["id"],
         templates=templates or (),
         stdin=stdin,
@@ -212,38 +205,43 @@ def optimize(
         keep=keep,
     )
     if check:
-        report = running.check(_fresh(options), command)
+        report = running.check(dataclasses.replace(setup, earlier=(), max_seconds=None).fresh(), command)
         show(as_json, report, listed(report))
         return
-    folder = out or _default_folder(options, command.describe(), extend)
+    typed = {"algo": shared.chosen_algorithm(algo), "start": start, "unique": unique, **shared.fixed_params(param)}
+    folder = out or _default_folder(setup, typed, command.describe(), extend)
     with (
         shared.chosen_workers(workers, scheduler) as chosen,
-        OptimizerFolder.start(folder, command=shared.command_line(), extend=extend, **options) as optimizer,
+        OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer,
     ):
-        shared.advise(options["algo"], budget, len(options["space"]))
+        shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
         running.optimize(optimizer, command, chosen, progress, keep_going)
-        optimization, status = Optimization(optimizer.store), status_of(optimizer.peek(), optimizer.store)
-    api.with_report(optimization)
+        status = status_of(optimizer.peek())
+    optimization = api.with_report(api.load(folder))
     logs = f" The failures' logs are in {folder / running.WORKSPACE}." if optimization.failures else ""
     note(f"The results are in {folder}; open report.html there.{logs}")
     show(as_json, status | {"out": folder}, status_text(status))
 
 
-def _fresh(options: dict[str, Any]) -> Any:
-    from swarmtune.core.optimizer import Optimizer
-
-    own = {name: value for name, value in options.items() if name not in ("space", "evaluated", "max_seconds")}
-    return Optimizer(bounds=options["space"], **own)
-
-
-def _default_folder(options: dict[str, Any], program: dict[str, Any], extend: bool) -> Path:
+def _default_folder(setup: "Setup", typed: dict[str, Any], program: dict[str, Any], extend: bool) -> Path:
+    """`typed` are options as they were given. A command must give the name that it has always given."""
     from swarmtune.simulators.finding import folder_to_extend
 
-    # Only what has always been part of the name is, and a space's rules.
-    named = options | program | {"requires": rules} if (rules := options["space"].rules) else options | program
-    named |= {"evaluated": named["evaluated"][:3]} if named.get("evaluated") else {}
+    settings, goal = setup.settings, setup.settings.goal
+    named = {name: getattr(settings, name) for name in ("budget", "seed", "target", "stall", "asynchronous")}
+    named |= {"space": goal.variables, "direction": goal.direction, "max_seconds": setup.max_seconds}
+    if typed.pop("start") is not None:
+        named |= {"guesses": None, "evaluated": setup.earlier_columns()}
+    newer = {
+        "guesses": setup.guesses,
+        "noisy": settings.noisy,
+        "constraints": [rule.text for rule in goal.constraints],
+        "requires": goal.variables.rules,
+    }
+    named |= {name: value for name, value in newer.items() if value}
+    named |= {name: value for name, value in typed.items() if value is not None} | program
     folder = shared.default_folder("optimize", named)
     if extend:
-        return folder_to_extend(folder.parent.glob("optimize-*"), _fresh(options), program)
+        return folder_to_extend(folder.parent.glob("optimize-*"), settings, program)
     # A time limit belongs to one call, but a folder of format 1 has it in its name.
     return folder if folder.exists() else shared.default_folder("optimize", named | {"max_seconds": None})

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from swarmtune.algorithms import AUTO, NAMES, find_algorithm
+from swarmtune.algorithms import NAMES, find_algorithm
 from swarmtune.arrays import derived_seed
 from swarmtune.comparison.comparison import HISTORY_TYPE, LAYOUT, TABLE_FILES, Comparison
 from swarmtune.core.fingerprint import note_edits
@@ -135,7 +135,7 @@ def run_comparison(
 ) -> Comparison:
     selection = select(suite=suite, problems=problems, dim=dim, bounds=bounds, budget=budget)
     configurations = _configurations(algorithms, selection)
-    has_auto = any(params["algo"] == AUTO for params in configurations.values())
+    has_auto = any(p["algo"] in NAMES and not find_algorithm(p["algo"]).is_swarm for p in configurations.values())
     if has_auto and not shift and any(isinstance(p, Problem) and not p.shift for p in selection.problems):
         logging.getLogger("swarmtune").warning(
             "auto starts in the centre, where most unshifted test functions have their optimum. "

@@ -14,7 +14,7 @@ from swarmtune.comparison.statistics import pooled_t, rank_sum
 from swarmtune.errors import one_of
 from swarmtune.models.multiple_tests import holm
 from swarmtune.storage.store import Layout, Store
-from swarmtune.strategies.tally import history_marks
+from swarmtune.strategies.progress import history_marks
 from swarmtune.tuning.racing.elimination import friedman
 from swarmtune.writing import markup
 from swarmtune.writing.spreadsheet import csv_text

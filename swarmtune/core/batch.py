@@ -11,14 +11,16 @@ class Batch:
     its list, and `params` gives the same points by name.
     """
 
-    __slots__ = ("_space", "ids", "x")
+    __slots__ = ("_params", "_space", "ids", "x")
 
-    def __init__(self, ids: Ints, x: Floats, space: Space | None) -> None:
-        self.ids, self.x, self._space = ids, x, space
+    def __init__(self, ids: Ints, x: Floats, space: Space | None, params: list[Params] | None = None) -> None:
+        self.ids, self.x, self._space, self._params = ids, x, space, params
 
     @property
     def params(self) -> list[Params]:
         """One dict per point. Plain bounds give the names x0, x1, ..."""
+        if self._params is not None:  # asked for under an earlier space, whose choices `x` may not be able to name
+            return [dict(params) for params in self._params]
         return [name_point(row, self._space) for row in self.x]
 
     def __len__(self) -> int:
@@ -26,6 +28,10 @@ class Batch:
 
     def __repr__(self) -> str:
         return f"Batch(ids={self.ids.tolist()}, x of shape {self.x.shape})"
+
+
+def batch_from(batch: Batch, first: int) -> Batch:
+    return Batch(batch.ids[first:], batch.x[first:], batch._space, batch._params and batch._params[first:])
 
 
 def params_by_id(batch: Batch) -> list[tuple[int, Params]]:

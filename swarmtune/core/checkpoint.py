@@ -1,8 +1,9 @@
 """The checkpoint format: an .npz archive of the state's arrays and a JSON header. Nothing is pickled."""
 
+import contextlib
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
-FORMAT, FORMAT_VERSION = "swarmtune-checkpoint", 2
+FORMAT, FORMAT_VERSION = "swarmtune-checkpoint", 3
 # In the header, {_ARRAY: name} stands for the archive's entry of that name.
 _ARRAY = "@array"
 
@@ -63,6 +64,17 @@ def unpack(content: bytes, source: str) -> dict[str, Any]:
     try:
         return {key: value if key == "settings" else _with_arrays(value, arrays) for key, value in header.items()}
     except KeyError as error:
+        raise damaged(source) from error
+
+
+@contextlib.contextmanager
+def opening(source: str) -> Iterator[None]:
+    """For the time that an unpacked state is being made sense of."""
+    try:
+        yield
+    except SwarmtuneError as error:
+        raise SwarmtuneError(f"{source} cannot be opened by this swarmtune: {error}") from error
+    except (KeyError, TypeError, ValueError) as error:
         raise damaged(source) from error
 
 

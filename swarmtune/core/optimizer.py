@@ -4,29 +4,35 @@ import dataclasses
 import inspect
 import math
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ParamSpec, cast
 
 import numpy as np
 
-from swarmtune.algorithms import AUTO, find_algorithm
-from swarmtune.core import checkpoint, telling
+from swarmtune.algorithms import find_algorithm
+from swarmtune.core import arguments, changes, checkpoint, table
 from swarmtune.core.batch import Batch
-from swarmtune.core.books import Books
 from swarmtune.core.campaign import Campaign
+from swarmtune.core.extension import go_on
+from swarmtune.core.goal import checked_goal
 from swarmtune.core.requirements import FUNCTION, as_list
-from swarmtune.core.settings import Settings, checked_settings
-from swarmtune.core.told import as_ids
-from swarmtune.core.warm_start import checked_start, earlier_results, note_those_left_out
-from swarmtune.errors import SwarmtuneError, switch, whole_number
+from swarmtune.core.search import Search, StrategySearch
+from swarmtune.core.settings import Settings, checked_budget, checked_settings
+from swarmtune.core.summary import summary
+from swarmtune.core.trial_log import TrialLog
+from swarmtune.core.warm_start import as_points, as_reports, checked_start, evaluated_reports
+from swarmtune.errors import SwarmtuneError, positive_number, switch, whole_number
 from swarmtune.spaces.space import Space, described_space
 from swarmtune.storage.files import PathLike, write_atomically
-from swarmtune.strategies.swarm.compiled import CompiledSwarm
+from swarmtune.trials import Measurement, Trial
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from swarmtune.core.result import Result
+
+Arguments = ParamSpec("Arguments")
 
 MOST_PARALLEL = 100_000
 # Without `parallel`, this is as far as `ask(n)` can raise the number of auto's points that are under way.
@@ -65,6 +71,9 @@ class Optimizer:
     Every other keyword is one of the algorithm's parameters.
     """
 
+    _max_seconds: float | None
+    _started: float
+
     def __init__(
         self,
         algo: str,
@@ -88,21 +97,31 @@ class Optimizer:
         keep_evaluations: bool | None = None,
         **params: Any,
     ) -> None:
-        stops, rules = (target, stall, max_seconds), (requires, constraints)
         settings = checked_settings(
-            algo, bounds, budget, seed, direction, asynchronous, unique, noisy, *stops, *rules, params
+            algo,
+            bounds,
+            budget=budget,
+            seed=seed,
+            direction=direction,
+            requires=requires,
+            constraints=constraints,
+            asynchronous=asynchronous,
+            unique=unique,
+            noisy=noisy,
+            target=target,
+            stall=stall,
+            **params,
         )
-        is_small = settings.goal.budget <= min(_MOST_KEPT, _MOST_KEPT_NUMBERS // len(settings.box))
-        earlier = [] if evaluated is None else earlier_results(settings, evaluated)
-        note_those_left_out(settings, earlier)
-        start, keeps = (
-            checked_start(settings, guesses, start_bounds),
-            switch("keep_evaluations", keep_evaluations, is_small),
-        )
-        self._campaign = Campaign(settings, start, earlier, keeps)
-        self.seed, self.direction = settings.seed, direction
-        self._started = time.monotonic()
-        self.parallel = parallel
+        is_small = settings.budget <= min(_MOST_KEPT, _MOST_KEPT_NUMBERS // len(settings.goal.box))
+        log = TrialLog() if switch("keep_evaluations", keep_evaluations, is_small) else None
+        earlier = [] if evaluated is None else evaluated_reports(settings.goal, evaluated)
+        campaign = changes.begin(settings, checked_start(settings, guesses, start_bounds), earlier, log)
+        self._attach(campaign, parallel, max_seconds)
+
+    def _attach(self, campaign: Campaign, parallel: int | None, max_seconds: float | None) -> None:
+        self._campaign, self.seed, self.parallel = campaign, campaign.settings.seed, parallel
+        self.direction = campaign.goal.direction
+        limit_time(self, max_seconds, time.monotonic())
 
     @property
     def _settings(self) -> Settings:
@@ -111,12 +130,12 @@ class Optimizer:
     @property
     def space(self) -> Space | None:
         """The space, or None for plain bounds."""
-        return self._settings.space
+        return self._campaign.goal.space
 
     @property
     def budget(self) -> int:
         """The number of evaluations in all."""
-        return self._settings.goal.budget
+        return self._settings.budget
 
     @property
     def algorithm(self) -> str:
@@ -126,7 +145,7 @@ class Optimizer:
     @property
     def dim(self) -> int:
         """The number of variables."""
-        return len(self._settings.box)
+        return len(self._campaign.goal.box)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -141,36 +160,42 @@ class Optimizer:
     @parallel.setter
     def parallel(self, count: int | None) -> None:
         self._parallel = None if count is None else whole_number("parallel", count, 1, MOST_PARALLEL)
-        self._is_limited = count is not None or self.algorithm == AUTO
+        self._is_limited = count is not None or not self._settings.algorithm.is_swarm
 
     @property
     def done(self) -> bool:
         """Whether the budget is spent or a stop has been reached. Points still out can be told even then."""
-        return self._campaign.has_ended or (self._campaign.settings.max_seconds is not None and self._is_late())
+        return self._campaign.has_ended or (self._max_seconds is not None and self._is_late())
 
     def _is_late(self) -> bool:
-        return time.monotonic() - self._started >= (self._settings.max_seconds or math.inf)
+        return time.monotonic() - self._started >= (self._max_seconds or math.inf)
 
     def ask(self, n: int | None = None) -> Batch:
         """Every point that can be evaluated now, or at most `n`. Empty when results are needed first, or when done."""
-        count, settings = None if n is None else whole_number("n", n, 0), self._campaign.settings
+        count, campaign = None if n is None else whole_number("n", n, 0), self._campaign
         if self._is_limited:
             count = self._room_for(count)
-        if settings.max_seconds is not None and self._is_late():
+        if self._max_seconds is not None and self._is_late():
             count = 0
-        return Batch(*self._campaign.hand_out(count), settings.space)
+        return Batch(*campaign.hand_out(count), campaign.goal.space)
 
     def _room_for(self, count: int | None) -> int:
-        limit, books = self._parallel or min(count or 1, _MOST_ON_REQUEST), self._campaign.books
-        if isinstance(books, Books) and self.algorithm == AUTO and not self._settings.asynchronous:
-            books.round_size = limit
+        limit, search = self._parallel or min(count or 1, _MOST_ON_REQUEST), self._campaign.search
+        if not (self._settings.algorithm.is_swarm or self._settings.asynchronous):
+            cast(StrategySearch, search).round_size = limit
         room = max(0, limit - self._campaign.waiting)
         return room if count is None else min(count, room)
 
     @property
     def pending(self) -> Batch:
         """The points that were asked and not yet told, for handing out again."""
-        return Batch(*self._campaign.pending(), self.space)
+        campaign = self._campaign
+        rows = campaign.goal.values_of(campaign.search.pending()[1])
+        if not campaign.carried:
+            return Batch(campaign.pending_ids(), rows, self.space)
+        params = [campaign.goal.present(trial.params) for trial in campaign.pending().values()]
+        carried = [campaign.goal.row(own) for own in params[: len(campaign.carried)]]
+        return Batch(campaign.pending_ids(), np.vstack([*carried, rows]), self.space, params)
 
     def tell(
         self,
@@ -194,36 +219,54 @@ class Optimizer:
         """
         is_plain = violations is None and outputs is None and as_run is None and not replace
         if not (is_plain and self._campaign.take_whole_round(ids, values)):
-            telling.tell(self._campaign, ids, values, violations, outputs, as_run, switch("replace", replace, False))
+            ids, campaign, replace = arguments.as_ids(ids), self._campaign, switch("replace", replace, False)
+            if not replace:
+                arguments.refuse_unless_pending(ids, campaign.pending_ids(), campaign.next_id)
+            if campaign.swarm and not campaign.carried and outputs is None and as_run is None and not replace:
+                count = len(ids)
+                campaign.take_arrays(
+                    ids, arguments.as_values(values, count), arguments.as_constraints(violations, count)
+                )
+            else:
+                tell_measured(
+                    self, ids, arguments.as_measurements(len(ids), values, violations, outputs), as_run, replace
+                )
 
     def add(self, points: Any, values: Any, violations: Any = None, *, outputs: Any = None) -> None:
         """Give the results of points that were never asked for, at any time. They cost none of the budget."""
-        telling.add(self._campaign, points, values, violations, outputs)
+        changes.add(self._campaign, as_reports("points", self._campaign.goal, points, values, violations, outputs))
 
     def extend(self, budget: int | None = None, bounds: Any = None) -> None:
         """Go on with a new total budget, or with wider or narrower bounds. Pending points stay pending.
 
         Results outside the new bounds stay in `evaluations`, and out of the search and the result.
         """
-        telling.extend(self._campaign, budget, bounds)
+        wanted, goal = self._settings, self._campaign.goal
+        if budget is not None:
+            wanted = dataclasses.replace(wanted, budget=checked_budget(budget))
+        if bounds is not None:
+            texts = [rule.text for rule in goal.constraints]
+            goal = checked_goal(bounds, goal.direction, goal.requires and goal.requires.given, texts)
+            wanted = dataclasses.replace(wanted, goal=goal)
+        go_on(self._campaign, wanted, "the run", extend=True)
         self._started = time.monotonic()
 
     @property
     def evaluations(self) -> "pd.DataFrame":
         """A row per result: id (below 0 if never asked for), status, value, violation, variables and outputs."""
-        return telling.log_of(self._campaign).to_frame(self._settings.variables)
+        return table.frame(*table.records(self._campaign.goal, self._campaign.kept_log().results()))
 
     def give_up(self, ids: Any) -> None:
         """Count pending points as failed, so that the search need not wait for them."""
-        ids = as_ids(ids)
+        ids = arguments.as_ids(ids)
         self.tell(ids, np.full(len(ids), np.nan))
 
     @property
     def result(self) -> "Result":
         """The best of everything told so far."""
-        from swarmtune.core.result import result_of
+        from swarmtune.core.result import Result  # which loads SciPy
 
-        return result_of(self._campaign, self.done)
+        return Result(summary_of(self)[0])
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint atomically; `swarmtune.load` goes on from it, pending points included."""
@@ -231,7 +274,7 @@ class Optimizer:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # So that copy.deepcopy and process pools keep the state's shared arrays shared.
-        requires = self._settings.requires
+        requires = self._campaign.goal.requires
         return from_bytes, (to_bytes(self), "the copied optimizer", requires and requires.given)
 
     def __repr__(self) -> str:
@@ -246,65 +289,83 @@ def settings_of(opt: Optimizer) -> Settings:
     return opt._campaign.settings
 
 
-def books_of(opt: Optimizer) -> Books | CompiledSwarm:
-    """A plain swarm's are a CompiledSwarm, which can evaluate a compiled objective by itself."""
-    return opt._campaign.books
+def search_of(opt: Optimizer) -> Search:
+    return opt._campaign.search
+
+
+def summary_of(opt: Optimizer) -> tuple[dict[str, Any], Trial | None]:
+    return summary(opt._campaign, opt.done, opt._max_seconds)
 
 
 def limit_time(opt: Optimizer, seconds: float | None, started: float) -> None:
     """From `started`, by time.monotonic."""
-    opt._settings.max_seconds, opt._started = seconds, started
+    opt._max_seconds, opt._started = None if seconds is None else positive_number("max_seconds", seconds), started
+
+
+def tell_measured(
+    opt: Optimizer, ids: Any, measurements: list[Measurement], as_run: Any = None, replace: bool = False
+) -> None:
+    campaign = opt._campaign
+    arguments.refuse_repeats(ids)
+    points = [{}] * len(ids) if as_run is None else as_points("as_run", as_run, campaign.goal.variables)
+    if len(points) != len(ids):
+        raise SwarmtuneError(f"as_run has {len(points)} points for {len(ids)} ids.")
+    reports = [Trial(id_, params, [own]) for id_, params, own in zip(ids.tolist(), points, measurements, strict=True)]
+    for report in reports if replace else ():
+        old = campaign.kept_log().get(report.id)
+        if old and not old.is_pending and report.mean.violations is None and old.mean.stated_violation:
+            raise SwarmtuneError(f"id {old.id} broke a constraint; give its violations again, with the new value.")
+    changes.tell(campaign, reports, replace=replace, as_run=as_run is not None)
+
+
+def around(campaign: Campaign, parallel: int | None = None, max_seconds: float | None = None) -> Optimizer:
+    opt = Optimizer.__new__(Optimizer)
+    opt._attach(campaign, parallel, max_seconds)
+    return opt
 
 
 def to_bytes(opt: Optimizer) -> bytes:
-    return checkpoint.pack({"settings": opt._settings.describe() | {"parallel": opt.parallel}, **opt._campaign.state()})
+    settings = opt._settings.describe() | {"parallel": opt.parallel, "max_seconds": opt._max_seconds}
+    return checkpoint.pack({"settings": settings, **opt._campaign.state()})
 
 
-def from_bytes(content: bytes, source: str, requires: Any = None) -> Optimizer:
+def stored_settings(state: dict[str, Any], requires: Any = None) -> Settings:
+    described = {name: value for name, value in state["settings"].items() if name not in ("parallel", "max_seconds")}
+    if isinstance(described["bounds"], dict):
+        described["bounds"] = described_space(described["bounds"])
+    functions = (entry for entry in as_list(requires) if not isinstance(entry, str))
+    described["requires"] = [next(functions, t) if t == FUNCTION else t for t in described.get("requires", ())]
+    return checked_settings(**described)
+
+
+def from_bytes(content: bytes, source: str, requires: Any = None, log: TrialLog | None = None) -> Optimizer:
+    """A folder gives its own `log`, and has its search built only when points are asked for."""
     state = checkpoint.unpack(content, source)
-    try:
-        settings = dict(state["settings"])
-        if isinstance(settings["bounds"], dict):
-            settings["bounds"] = described_space(settings["bounds"])
-        if "requires" in settings:
-            functions = (entry for entry in as_list(requires) if not isinstance(entry, str))
-            settings["requires"] = [
-                next(functions, text) if text == FUNCTION else text for text in settings["requires"]
-            ]
-        loaded = Optimizer(**settings)
-        loaded._campaign.restore(state)
-    except SwarmtuneError as error:
-        raise SwarmtuneError(f"{source} cannot be opened by this swarmtune: {error}") from error
-    except (KeyError, TypeError, ValueError) as error:
-        raise checkpoint.damaged(source) from error
-    return loaded
+    with checkpoint.opening(source):
+        campaign = Campaign(stored_settings(state, requires), log or (TrialLog() if state.get("log") else None))
+        if state["version"] < checkpoint.FORMAT_VERSION:
+            from swarmtune.core.migration import restore_old
+
+            restore_old(campaign, state)
+        else:
+            campaign.restore(state)
+        if log is None:
+            campaign.build_search()
+        return around(campaign, state["settings"].get("parallel"), state["settings"]["max_seconds"])
 
 
-def optimizer(
-    algo: str,
-    bounds: Any,
-    *,
-    budget: int,
-    seed: int | None = None,
-    direction: str = "minimize",
-    asynchronous: bool | None = None,
-    parallel: int | None = None,
-    unique: bool | None = None,
-    noisy: bool = False,
-    guesses: Any = None,
-    evaluated: Any = None,
-    start_bounds: Any = None,
-    target: float | None = None,
-    stall: int | None = None,
-    max_seconds: float | None = None,
-    requires: Any = None,
-    constraints: Any = None,
-    keep_evaluations: bool | None = None,
-    **params: Any,
-) -> Optimizer:
-    """An ask/tell optimizer by name. `Optimizer` describes the options, and `params` are the algorithm's own."""
-    given = dict(locals())
-    return Optimizer(**given.pop("params"), **given)
+def _as_function(make: Callable[Arguments, Optimizer]) -> Callable[Arguments, Optimizer]:
+    def optimizer(*given: Arguments.args, **options: Arguments.kwargs) -> Optimizer:
+        """An ask/tell optimizer by name. `Optimizer` describes the options, and `params` are the algorithm's own."""
+        return make(*given, **options)
+
+    optimizer.__qualname__ = optimizer.__name__
+    optimizer.__signature__ = inspect.signature(make).replace(return_annotation=Optimizer)  # type: ignore[attr-defined]
+    return optimizer
+
+
+optimizer = _as_function(Optimizer)
+"""An ask/tell optimizer by name. It takes the arguments of `Optimizer`."""
 
 
 def named_class(algo: str, class_name: str) -> type[Optimizer]:

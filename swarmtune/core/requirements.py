@@ -63,6 +63,13 @@ class Requirements:
     def hold(self, row: Floats) -> bool:
         return all(condition.holds(row) for condition in self._conditions)
 
+    def first_broken(self, row: Floats) -> str | None:
+        """In words."""
+        for entry, condition in zip(self.given, self._conditions, strict=True):
+            if not condition.holds(row):
+                return repr(entry) if isinstance(entry, str) else "a function in `requires`"
+        return None
+
     @property
     def has_equality(self) -> bool:
         return any(condition.gaps for condition in self._conditions)

@@ -1,25 +1,16 @@
 """An optimizer's arguments, checked."""
 
 import dataclasses
-import functools
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from swarmtune.algorithms import AUTO, find_algorithm
+from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.base import Method, SwarmParams
-from swarmtune.arrays import Floats, settled_seed
-from swarmtune.core.evaluations import Evaluated
-from swarmtune.core.requirements import Requirements, as_list
-from swarmtune.errors import SwarmtuneError, one_of, positive_number, real_number, switch, whole_number
-from swarmtune.spaces.rules import Rule
-from swarmtune.spaces.space import Space, as_box, as_space, box_space
-from swarmtune.strategies.tally import Goal
+from swarmtune.arrays import settled_seed
+from swarmtune.core.goal import Goal, checked_goal
+from swarmtune.errors import SwarmtuneError, real_number, switch, whole_number
 
-MOST_EVALUATIONS = 10**15
+_MOST = 10**15  # evaluations
 # What other optimizers call their options, and what to write here.
 _OTHERS_KEYWORDS = {
     name: advice
@@ -41,90 +32,50 @@ _OTHERS_KEYWORDS = {
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Settings:
+    goal: Goal
     algorithm: Method
     params: SwarmParams
-    space: Space | None  # None for plain bounds
-    box: Floats
-    goal: Goal
+    budget: int
     seed: int
     asynchronous: bool
     unique: bool
     noisy: bool
-    max_seconds: float | None
-    requires: Requirements | None
-    constraints: tuple[Rule, ...]  # on the outputs
-
-    @functools.cached_property
-    def variables(self) -> Space:
-        """The space, also for plain bounds."""
-        return self.space or box_space(self.box)
-
-    def admits(self, result: Evaluated) -> bool:
-        """Whether its point is one that the search may ask for."""
-        row = np.array(result.row)
-        return self.variables.holds(row) and (self.requires is None or self.requires.hold(row))
-
-    @property
-    def needed_outputs(self) -> set[str]:
-        return {name for rule in self.constraints for name in rule.names if name not in (*self.variables, "value")}
-
-    def is_same_point(self, row: Floats, other: Floats) -> bool:
-        return self.variables.named(row) == self.variables.named(other)
-
-    def excesses(self, row: Floats, value: float, outputs: Mapping[str, float]) -> list[float]:
-        """The constraints on one result's outputs, each broken if above 0."""
-        if not (self.constraints and math.isfinite(value)):
-            return []
-        known = {**outputs, **self.variables.named(row), "value": value}
-        for rule in self.constraints:
-            for name in sorted(rule.names - known.keys() - self.variables.keys()):
-                has = f"it has only {', '.join(outputs)}" if outputs else "it has no outputs"
-                raise SwarmtuneError(f"the constraint {rule.text!r} needs the output {name!r} of each result; {has}.")
-        return [excess for rule in self.constraints for excess in rule.excesses(known) or [0.0]]
-
-    def describe(self) -> dict[str, Any]:
-        """As JSON data, and as `Optimizer` takes it. A run is resumed only with the same."""
-        described = {
-            "algo": self.algorithm.name,
-            "bounds": self.box.tolist() if self.space is None else self.space.describe(),
-            "budget": self.goal.budget,
-            "seed": self.seed,
-            "direction": "minimize" if self.goal.sign > 0 else "maximize",
-            "asynchronous": self.asynchronous,
-            "target": self.goal.target,
-            "stall": self.goal.stall,
-            "max_seconds": self.max_seconds,
-            **dataclasses.asdict(self.params),
-        }
-        if self.requires is not None:
-            described["requires"] = self.requires.describe()
-        if self.constraints:
-            described["constraints"] = [rule.text for rule in self.constraints]
-        # Format 1 has neither for a plain swarm, and what it stored must compare equal.
-        return described if self.is_plain_swarm else described | {"unique": self.unique, "noisy": self.noisy}
+    target: float | None
+    stall: int | None
 
     @property
     def is_plain_swarm(self) -> bool:
-        return not (self.algorithm.name == AUTO or self.unique or self.noisy or self.requires)
+        return self.algorithm.is_swarm and not (self.unique or self.noisy or self.goal.requires)
+
+    def describe(self) -> dict[str, Any]:
+        """As JSON data, and as `checked_settings` takes it. A run is resumed only with the same."""
+        own = {name: getattr(self, name) for name in ("budget", "seed", "asynchronous", "target", "stall")}
+        described = {"algo": self.algorithm.name, **self.goal.describe(), **own, **dataclasses.asdict(self.params)}
+        # Format 1 has neither for a plain swarm, and what it stored must compare equal.
+        return described if self.is_plain_swarm else described | {"unique": self.unique, "noisy": self.noisy}
+
+
+def checked_budget(budget: Any) -> int:
+    return whole_number("budget (the number of evaluations)" if budget is None else "budget", budget, 1, _MOST)
 
 
 def checked_settings(
     algo: str,
     bounds: Any,
+    *,
     budget: int,
-    seed: int | None,
-    direction: str,
-    asynchronous: bool | None,
-    unique: bool | None,
-    noisy: bool,
-    target: float | None,
-    stall: int | None,
-    max_seconds: float | None,
-    requires: Any,
-    constraints: Any,
-    params: Mapping[str, Any],
+    seed: int | None = None,
+    direction: Any = "minimize",
+    requires: Any = None,
+    constraints: Any = None,
+    asynchronous: bool | None = None,
+    unique: bool | None = None,
+    noisy: bool = False,
+    target: float | None = None,
+    stall: int | None = None,
+    **params: Any,
 ) -> Settings:
     algorithm = find_algorithm(algo)
     for name in params.keys() & _OTHERS_KEYWORDS.keys() - algorithm.params.declared().keys():
@@ -134,35 +85,17 @@ def checked_settings(
             f"{algorithm.name} has no asynchronous mode: each of its steps needs the whole swarm's "
             "results. Use pso, clpso or alpso2, or leave asynchronous off."
         )
-    space = as_space(bounds) if isinstance(bounds, Mapping) else None
-    box = as_box(bounds) if space is None else space.box
-    goal = Goal(
-        budget=whole_number(
-            "budget (the number of evaluations)" if budget is None else "budget", budget, 1, MOST_EVALUATIONS
-        ),
-        sign=1.0 if one_of("direction", direction, ("minimize", "maximize")) == "minimize" else -1.0,
-        target=None if target is None else real_number("target", target),
-        stall=None if stall is None else whole_number("stall", stall, 1, MOST_EVALUATIONS),
-    )
-    conditions = as_list(requires)
-    conditions += [rule.text for rule in getattr(space, "rules", ()) if rule.text not in conditions]
-    if not all(isinstance(text, str) for text in as_list(constraints)):
-        raise SwarmtuneError(
-            "an optimizer's constraints are texts on its outputs, such as 'mass <= 3'. Give a function as `requires`, "
-            "or tell its numbers as `violations`."
-        )
-    is_auto, noisy = algorithm.name == AUTO, switch("noisy", noisy, False)
+    goal, budget = checked_goal(bounds, direction, requires, constraints), checked_budget(budget)
+    noisy = switch("noisy", noisy, False)
     return Settings(
-        algorithm=algorithm,
-        params=algorithm.params.resolve(params, dim=len(box), budget=goal.budget),
-        space=space,
-        box=box,
         goal=goal,
+        algorithm=algorithm,
+        params=algorithm.params.resolve(params, dim=len(goal.box), budget=budget),
+        budget=budget,
         seed=settled_seed(seed),
-        asynchronous=is_auto if asynchronous is None else bool(asynchronous),
-        unique=switch("unique", unique, is_auto and not noisy),
+        asynchronous=not algorithm.is_swarm if asynchronous is None else bool(asynchronous),
+        unique=switch("unique", unique, not (algorithm.is_swarm or noisy)),
         noisy=noisy,
-        max_seconds=None if max_seconds is None else positive_number("max_seconds", max_seconds),
-        requires=Requirements(conditions, space or box_space(box), space is not None) if conditions else None,
-        constraints=tuple(map(Rule, as_list(constraints))),
+        target=None if target is None else real_number("target", target),
+        stall=None if stall is None else whole_number("stall", stall, 1, _MOST),
     )

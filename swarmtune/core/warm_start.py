@@ -1,46 +1,46 @@
 """Checking where a caller wants the search to start: guesses, earlier results, and a part of the box."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.core.evaluations import Evaluated
+from swarmtune.core.arguments import as_measurements
+from swarmtune.core.goal import Goal
 from swarmtune.core.settings import Settings
-from swarmtune.core.told import as_constraints, as_outputs, as_values
 from swarmtune.errors import SwarmtuneError, located
-from swarmtune.spaces.space import Space, as_box
+from swarmtune.spaces.space import Params, Space, as_box
 from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import Start
+from swarmtune.trials import Trial
 
 
 def checked_start(settings: Settings, guesses: Any, start_bounds: Any) -> Start:
-    box, space = settings.box, None if guesses is None else settings.variables
-    start = Start(box, settings.seed, box if start_bounds is None else _start_box(start_bounds, settings))
-    if space is None:
+    goal = settings.goal
+    start = Start(goal.box, settings.seed, goal.box if start_bounds is None else _start_box(start_bounds, goal))
+    if guesses is None:
         return start
-    return start._replace(guesses=list(space.inside(_each("guesses", guesses, space, space.coordinates))))
+    points = []
+    for number, params in enumerate(as_points("guesses", guesses, goal.variables)):
+        with located(f"guesses, point {number}"):
+            points.append(goal.variables.inside(goal.variables.coordinates(params)))
+    return start._replace(guesses=points)
 
 
-def rows_of(name: str, points: Any, space: Space) -> Floats:
-    """One point or several, each a dict or a row like those of `batch.x`, as such rows. They may lie out of bounds."""
-    return _each(name, points, space, space.row)
-
-
-def _each(name: str, points: Any, space: Space, convert: Callable[[Mapping[str, Any]], Floats]) -> Floats:
+def as_points(name: str, points: Any, space: Space) -> list[Params]:
+    """One point or several, each a dict or a row like those of `batch.x`. They may lie out of bounds."""
     if hasattr(points, "to_dict") and hasattr(points, "columns"):
         points = points.to_dict("records")
     if not isinstance(points, Mapping | Sequence | np.ndarray) or isinstance(points, str):
         raise SwarmtuneError(f"{name} must be a list of points, got {points!r:.80}.")
     if isinstance(points, Mapping) or (len(points) and np.isscalar(points[0])):
         points = [points]
-    rows = np.empty((len(points), len(space)))
+    checked = []
     for number, point in enumerate(points):
         with located(f"{name}, point {number}"):
-            rows[number] = convert(point if isinstance(point, Mapping) else _by_name(point, space))
-    return rows
+            checked.append(space.checked(point if isinstance(point, Mapping) else _by_name(point, space)))
+    return checked
 
 
 def _by_name(point: Any, space: Space) -> dict[str, Any]:
@@ -53,36 +53,24 @@ def _by_name(point: Any, space: Space) -> dict[str, Any]:
     return params
 
 
-def checked_results(
-    settings: Settings, ids: Sequence[int], rows: Floats, values: Any, violations: Any = None, outputs: Any = None
-) -> list[Evaluated]:
-    """What a caller tells about these points, with the constraints on their outputs worked out."""
-    columns = as_values(values, len(ids)).tolist(), as_constraints(violations, len(ids)).tolist()
+def as_reports(name: str, goal: Goal, points: Any, *measured: Any) -> list[Trial]:
+    """Of points that were never asked for. `measured` are their values, violations and outputs."""
+    checked = as_points(name, points, goal.variables)
     return [
-        Evaluated(id_, row.tolist(), value, settings.excesses(row, value, own) + broken, own)
-        for id_, row, value, broken, own in zip(ids, rows, *columns, as_outputs(outputs, len(ids)), strict=True)
+        Trial(0, params, [own]) for params, own in zip(checked, as_measurements(len(checked), *measured), strict=True)
     ]
 
 
-def earlier_results(settings: Settings, evaluated: Any) -> list[Evaluated]:
+def evaluated_reports(goal: Goal, evaluated: Any) -> list[Trial]:
     if not isinstance(evaluated, tuple | list) or len(evaluated) not in (2, 3, 4):
         raise SwarmtuneError("evaluated must be (points, values), perhaps followed by violations and outputs.")
-    rows = rows_of("evaluated", evaluated[0], settings.variables)
-    return checked_results(settings, range(-len(rows), 0), rows, *evaluated[1:])
+    return as_reports("evaluated", goal, *evaluated)
 
 
-def note_those_left_out(settings: Settings, results: Sequence[Evaluated]) -> None:
-    if count := sum(not settings.admits(result) for result in results):
-        logging.getLogger("swarmtune").warning(
-            "%d of %d results lie outside the bounds or break `requires`. They are kept, but out of the search.",
-            *(count, len(results)),
-        )
-
-
-def _start_box(start_bounds: Any, settings: Settings) -> Floats:
-    if settings.space is not None:
+def _start_box(start_bounds: Any, goal: Goal) -> Floats:
+    if goal.space is not None:
         raise SwarmtuneError("start_bounds needs plain bounds; with a Space, give guesses.")
-    box, start_box = settings.box, as_box(start_bounds)
+    box, start_box = goal.box, as_box(start_bounds)
     if start_box.shape != box.shape or (start_box < box[:, :1]).any() or (start_box > box[:, 1:]).any():
         raise SwarmtuneError("start_bounds must give one (low, high) pair per variable, inside the bounds.")
     return start_box

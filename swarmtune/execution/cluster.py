@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError, Future
 from typing import Any
 
 from swarmtune.errors import MachineFaultError, SwarmtuneError, from_extra
-from swarmtune.execution import culprits
+from swarmtune.execution import worker_deaths
 from swarmtune.execution.executors import Workforce
 from swarmtune.execution.shipping import release
 
@@ -82,7 +82,7 @@ class Cluster(Workforce):
     def submit(self, call: Callable[[], Any], is_suspect: bool) -> Future[Any]:
         mark = None if self._marks is None else [self._marks, str(next(self._numbers))]
         with self._connected():
-            return self._submit(culprits.carry_out, call, mark, is_suspect)
+            return self._submit(worker_deaths.carry_out, call, mark, is_suspect)
 
     def has_died(self, error: BaseException) -> bool:
         if isinstance(error, CancelledError) or type(error).__name__ in ("FutureCancelledError", "CommClosedError"):
@@ -90,7 +90,7 @@ class Cluster(Workforce):
         return type(error).__name__ == "KilledWorker" or self.is_proof(error)
 
     def is_proof(self, error: BaseException) -> bool:
-        return isinstance(error, culprits.CutShortError)
+        return isinstance(error, worker_deaths.CutShortError)
 
     def revive(self) -> None:
         """Dask restarts its own workers."""

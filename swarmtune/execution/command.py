@@ -17,9 +17,10 @@ from typing import Any
 
 from swarmtune.errors import MachineFaultError, SwarmtuneError, positive_number, whole_number
 from swarmtune.execution.guarded import MOST_RETRIES
-from swarmtune.execution.output import Reading, ResultRule, shorten, tail
+from swarmtune.execution.output import ResultRule, shorten, tail
 from swarmtune.execution.process import STDERR, STDOUT, Supervisor, machine_fault
 from swarmtune.reading.text import marked_encoding, read_bytes
+from swarmtune.trials import Measurement
 
 _MOST_DIGESTED = 64 * 2**20
 _TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
@@ -70,7 +71,7 @@ class Runner:
         files: Mapping[str, bytes],
         stdin: str | None,
         output: list[str] | None = None,
-    ) -> Reading:
+    ) -> Measurement:
         """Once the retries are used up, an error that shows the last attempt.
 
         `output` is filled with the last lines that the program printed.
@@ -82,7 +83,7 @@ class Runner:
 
     def _attempts(
         self, label: str, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None, output: list[str] | None
-    ) -> Reading:
+    ) -> Measurement:
         for retries_left in range(self.retries, -1, -1):
             if self.workspace is not None:
                 self.workspace.mkdir(parents=True, exist_ok=True)
@@ -107,7 +108,7 @@ class Runner:
                     shutil.rmtree(folder, ignore_errors=True)
         raise AssertionError("the last attempt returns or raises")
 
-    def _attempt(self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None) -> Reading:
+    def _attempt(self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None) -> Measurement:
         for name, content in files.items():
             (folder / name).write_bytes(content)
         feed = None if stdin is None else folder / "stdin.json"
@@ -120,8 +121,8 @@ class Runner:
             reading = self.rule.read(folder / (self.rule.file or STDOUT))
         except SwarmtuneError as error:
             raise SwarmtuneError(f"ended with exit code 0 but gave no result: {error}") from None
-        for number in (reading.value, *reading.violations):
-            if not math.isfinite(number):
+        for number in (reading.value, *(reading.violations or ())):
+            if number is not None and not math.isfinite(number):
                 raise SwarmtuneError(f"ended with exit code 0 but gave {number}")
         return reading
 
@@ -158,7 +159,7 @@ class Command:
         files = {name: fill(text).encode(code, "surrogateescape") for name, (text, code) in self.templates.items()}
         return argv, files, json.dumps(dict(values)) if self.uses_stdin else None
 
-    def __call__(self, label: str, values: Mapping[str, Any]) -> Reading:
+    def __call__(self, label: str, values: Mapping[str, Any]) -> Measurement:
         return self.runner.run(label, *self.filled(values))
 
     def in_workspace(self, workspace: Path | None) -> "Command":

@@ -10,7 +10,7 @@ import numpy as np
 
 from swarmtune.algorithms import NAMES
 from swarmtune.arrays import Floats
-from swarmtune.core.told import as_number
+from swarmtune.core.arguments import as_number
 from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.problems.custom import import_function
 from swarmtune.problems.native import python_callable
@@ -18,8 +18,8 @@ from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem
 from swarmtune.spaces.space import Params, Space, as_space
 from swarmtune.spaces.variables import Variable
+from swarmtune.strategies.progress import history_marks
 from swarmtune.strategies.protocol import Outcome, Proposal
-from swarmtune.strategies.tally import history_marks
 
 _GIVEN = ("bounds", "budget", "seed")
 # By name, so that a study can find the algorithm that it tuned. A stored name never causes an import.

@@ -9,18 +9,13 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.core import scipy_constraints
+from swarmtune.core.arguments import as_constraints, as_measurements, as_number, as_outputs, as_values
 from swarmtune.core.requirements import as_list
-from swarmtune.core.told import as_constraints, as_number, as_outputs, as_values
 from swarmtune.errors import MisuseError, SwarmtuneError
+from swarmtune.trials import Measurement
 
-
-class Answer(NamedTuple):
-    """For one point, or with arrays and lists for a batch."""
-
-    value: Any
-    constraints: Any = None
-    outputs: Any = None
-    error: str | None = None
+# Of a batch of points, or of one. A vectorized objective's bare values stay an array, for speed.
+Measured = list[Measurement] | Floats
 
 
 class Constraints(NamedTuple):
@@ -55,7 +50,8 @@ class Evaluation:
     tolerant: bool = False
     args: tuple[Any, ...] = ()
 
-    def __call__(self, argument: Any) -> Answer:
+    def __call__(self, argument: Any) -> Measured:
+        count = len(argument) if self.vectorized else 1
         try:
             # The constraints get a copy, in case a function edits its argument.
             broken = [self._constraint(entry, argument.copy()) for entry in self.constraints]
@@ -63,16 +59,19 @@ class Evaluation:
         except Exception as error:
             if not self.tolerant or isinstance(error, MisuseError):
                 raise
-            failed = np.full(len(argument), math.nan) if self.vectorized else math.nan
-            return Answer(failed, error=f"{type(error).__name__}: {error}")
+            return [Measurement(math.nan, error=f"{type(error).__name__}: {error}")] * count
         if type(value) is float and not (broken or self.vectorized):
-            return Answer(value)
+            return [Measurement(value)]
         value, outputs = _split(value)
         if not self.vectorized:
-            numbers = np.concatenate([np.ravel(part) for part in broken]) if broken else None
-            return Answer(as_number(value, "the objective"), numbers, outputs and as_outputs([outputs], 1)[0])
-        table = np.hstack([as_constraints(part, len(argument)) for part in broken]) if broken else None
-        return Answer(as_values(value, len(argument)), table, outputs)
+            numbers = np.concatenate([np.ravel(part) for part in broken]).tolist() if broken else None
+            return [
+                Measurement(as_number(value, "the objective"), numbers, as_outputs([outputs], 1)[0] if outputs else {})
+            ]
+        table = np.hstack([as_constraints(part, count) for part in broken]) if broken else None
+        return (
+            as_values(value, count) if table is None and not outputs else as_measurements(count, value, table, outputs)
+        )
 
     def _constraint(self, entry: Any, argument: Any) -> Floats:
         if not isinstance(entry, scipy_constraints.Limits):
@@ -86,14 +85,3 @@ def _split(result: Any) -> tuple[Any, dict[str, Any] | None]:
     if "value" not in result:
         raise SwarmtuneError(f"an objective's dict needs the key 'value' beside its outputs; it has {list(result)}.")
     return result["value"], {name: output for name, output in result.items() if name != "value"}
-
-
-def together(answers: Sequence[Answer]) -> Answer:
-    """Those of single points as one of a batch. A point that failed, or has fewer constraints, is filled up with 0."""
-    given = {row: answer.constraints for row, answer in enumerate(answers) if answer.constraints is not None}
-    table = np.zeros((len(answers), max(map(len, given.values())))) if given else None
-    for row, numbers in given.items():
-        table[row, : len(numbers)] = numbers  # type: ignore[index]
-    outputs = [answer.outputs or {} for answer in answers] if any(answer.outputs for answer in answers) else None
-    error = next((answer.error for answer in answers if answer.error), None)
-    return Answer(np.array([answer.value for answer in answers], dtype=float), table, outputs, error)

@@ -19,7 +19,9 @@ _SECONDS_PER_COMMIT = 0.25
 Job = tuple[Any, ...]
 
 
-class Outcome(NamedTuple):
+class Finished(NamedTuple):
+    """What a job returned, which may be anything: a measurement, a cost, or a whole run's history."""
+
     value: Any  # None after an error
     seconds: float
     error: str | None
@@ -35,7 +37,7 @@ class Chunked:
     def stop(self) -> None:
         stop(self.function)
 
-    def __call__(self, jobs: Sequence[Job]) -> list[Outcome]:
+    def __call__(self, jobs: Sequence[Job]) -> list[Finished]:
         outcomes = []
         for job in jobs:
             started = time.perf_counter()
@@ -48,7 +50,7 @@ class Chunked:
                     None,
                     str(failure) if isinstance(failure, SwarmtuneError) else f"{type(failure).__name__}: {failure}",
                 )
-            outcomes.append(Outcome(value, time.perf_counter() - started, error))
+            outcomes.append(Finished(value, time.perf_counter() - started, error))
         return outcomes
 
 
@@ -83,7 +85,7 @@ class JobRunner:
         """Jobs with their keys. More may be added while `finished` is being read."""
         self._waiting.extend(jobs)
 
-    def finished(self) -> Generator[list[tuple[int, Outcome]], None, None]:
+    def finished(self) -> Generator[list[tuple[int, Finished]], None, None]:
         """Yields finished chunks as (key, outcome) pairs, until no job is left."""
         pool, waiting = self._pool, self._waiting
         while waiting or len(pool):
@@ -99,7 +101,7 @@ class JobRunner:
                 elif not isinstance(error, WorkerDiedError):
                     raise error
                 elif len(chunk) == 1:
-                    yield [(chunk[0][0], Outcome(None, 0.0, str(error)))]
+                    yield [(chunk[0][0], Finished(None, 0.0, str(error)))]
                 else:  # one of them did it
                     for entry in chunk:
                         self._submit([entry])
@@ -107,7 +109,7 @@ class JobRunner:
     def _submit(self, chunk: list[tuple[int, Job]]) -> None:
         self._pool.submit(chunk, [job for _, job in chunk])
 
-    def run(self, jobs: Sequence[Job]) -> Generator[list[tuple[int, Outcome]], None, None]:
+    def run(self, jobs: Sequence[Job]) -> Generator[list[tuple[int, Finished]], None, None]:
         """`finished` for these jobs, whose keys are their positions."""
         self.add(enumerate(jobs))
         return self.finished()

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import inspect
 import logging
 import time
 import warnings
@@ -13,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms import AUTO
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+from swarmtune.core.extension import go_on
+from swarmtune.core.failures import FailureWatch
 from swarmtune.core.fingerprint import fingerprint, has_changed
 from swarmtune.core.optimizer import Optimizer, campaign_of, limit_time, load_checkpoint, settings_of
 from swarmtune.core.requirements import as_list
 from swarmtune.core.result import Result
-from swarmtune.core.telling import go_on, log_of
 from swarmtune.errors import SwarmtuneError, one_of
 from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
@@ -30,7 +29,6 @@ from swarmtune.problems.native import is_c_function, is_compiled, python_callabl
 from swarmtune.problems.problem import Problem
 from swarmtune.storage.files import PathLike
 
-_FOR_THE_OPTIMIZER = inspect.signature(Optimizer).parameters.keys() - {"algo", "bounds", "budget", "seed", "params"}
 _SECONDS_PER_UPDATE = 0.1
 # Checkpoints follow every result unless that would take more than this share of the time.
 _CHECKPOINT_SHARE = 0.1
@@ -91,26 +89,59 @@ def minimize(
     `Optimizer` describes the options from `direction` on, and `params` are the algorithm's own.
     For auto, `parallel` is the number of workers unless given.
     """
-    options = {name: value for name, value in locals().items() if name in _FOR_THE_OPTIMIZER} | params
     if not (callable(f) or is_compiled(f)):
         raise SwarmtuneError(f"f must be a function or a problem from swarmtune.problem, got {f!r:.80}.")
     if is_ioh_problem(f):
-        f, bounds, options["direction"] = as_objective(f, bounds)  # it knows its own direction
+        f, bounds, direction = as_objective(f, bounds)  # it knows its own direction
         vectorized = True
     if bounds is None:
         bounds = getattr(f, "bounds", None)
         if bounds is None:
             raise SwarmtuneError("bounds are needed: a list of (low, high) pairs, or a Space.")
-        options["start_bounds"] = getattr(f, "start_bounds", None) if start_bounds is None else start_bounds
+        start_bounds = getattr(f, "start_bounds", None) if start_bounds is None else start_bounds
     tolerant = one_of("on_error", on_error, ("raise", "fail")) == "fail"
     args = args if isinstance(args, tuple) else (args,)
     functions, rules, required = sorted_constraints(constraints, isinstance(bounds, Mapping))
-    options |= {"constraints": rules, "requires": as_list(requires) + required}
+    requires = as_list(requires) + required
     if x0 is not None:
         if guesses is not None:
             raise SwarmtuneError("give x0 or guesses, not both.")
-        options["guesses"] = [x0]
-    opt = _new_or_resumed(checkpoint, extend, algo, bounds, budget=budget, seed=seed, **options)
+        guesses = [x0]
+    opt = Optimizer(
+        algo,
+        bounds,
+        budget=budget,  # type: ignore[arg-type]
+        seed=seed,
+        direction=direction,
+        asynchronous=asynchronous,
+        parallel=parallel,
+        unique=unique,
+        noisy=noisy,
+        guesses=guesses,
+        evaluated=evaluated,
+        start_bounds=start_bounds,
+        target=target,
+        stall=stall,
+        max_seconds=max_seconds,
+        requires=requires,
+        constraints=rules,
+        keep_evaluations=keep_evaluations,
+        **params,
+    )
+    if extend and checkpoint is None:
+        raise SwarmtuneError("there is no run to extend: give the checkpoint of an earlier one.")
+    if checkpoint is not None and Path(checkpoint).exists():
+        wanted, opt = settings_of(opt), load_checkpoint(checkpoint, requires)
+        go_on(
+            campaign_of(opt),
+            dataclasses.replace(wanted, seed=opt.seed) if seed is None else wanted,
+            checkpoint,
+            extend=extend,
+        )
+        limit_time(opt, max_seconds, time.monotonic())
+        opt.parallel = parallel  # the workers may have changed
+        if keep_evaluations:
+            campaign_of(opt).kept_log()
     if checkpoint is not None:
         _say_what_is_stored(opt, checkpoint, fingerprint(f))
     advise_on_budget(algo, opt.budget, opt.dim)
@@ -132,7 +163,7 @@ def minimize(
         else:
             evaluation = Evaluation(python_callable(f, opt.dim), functions, vectorized, tolerant, args)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
-            if opt.algorithm == AUTO and opt.parallel is None:
+            if not settings_of(opt).algorithm.is_swarm and opt.parallel is None:
                 opt.parallel = pool.count_workers()
             steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
         stack.enter_context(contextlib.closing(steps))
@@ -140,31 +171,14 @@ def minimize(
     return Result(result, evaluations=opt.evaluations) if keep_evaluations else result
 
 
-def _new_or_resumed(checkpoint: PathLike | None, extend: bool, algo: str, bounds: Any, **options: Any) -> Optimizer:
-    opt = Optimizer(algo, bounds, **options)
-    if checkpoint is None or not Path(checkpoint).exists():
-        if extend and checkpoint is None:
-            raise SwarmtuneError("there is no run to extend: give the checkpoint of an earlier one.")
-        return opt
-    resumed, wanted = load_checkpoint(checkpoint, options["requires"]), settings_of(opt)
-    if options["seed"] is None:
-        wanted = dataclasses.replace(wanted, seed=resumed.seed)
-    go_on(campaign_of(resumed), wanted, checkpoint, extend=extend)
-    limit_time(resumed, wanted.max_seconds, time.monotonic())
-    resumed.parallel = opt.parallel  # the workers may have changed
-    if options.get("keep_evaluations"):
-        log_of(campaign_of(resumed))
-    return resumed
-
-
 def _say_what_is_stored(opt: Optimizer, checkpoint: PathLike, objective: list[str] | None) -> None:
-    past = campaign_of(opt).past
+    campaign = campaign_of(opt)
     if opt.done and opt.result.nfev:
         _log.warning("Nothing was evaluated: this is the finished run stored in %s.", checkpoint)
-    if has_changed(past.objective, objective) and opt.result.nfev:
+    if has_changed(campaign.fingerprint, objective) and opt.result.nfev:
         _log.warning("The objective has been edited since the results in %s were stored.", checkpoint)
     else:
-        past.objective = objective
+        campaign.fingerprint = objective
 
 
 class _NothingWorksError(Exception):
@@ -173,16 +187,20 @@ class _NothingWorksError(Exception):
 
 def _watched(opt: Optimizer, steps: Steps) -> Steps:
     """For a run whose exceptions count as failures."""
-    first, has_worked, limit = None, False, min(_MOST_FAILURES, max(_FEWEST_FAILURES, opt.budget // 10))
+    limit = min(_MOST_FAILURES, max(_FEWEST_FAILURES, opt.budget // 10))
+    watch, has_warned = FailureWatch(limit), False
     for error in steps:
-        if error and not first:
-            first = error
+        if error and not has_warned:
+            has_warned = True
             warnings.warn(f"an evaluation raised {error}; it and any others count as failed.", stacklevel=4)
-        if not has_worked:
+        if not watch.has_worked:
             so_far = opt.result
-            has_worked = so_far.x is not None
-            if not has_worked and so_far.nfev >= limit and not opt.done:
-                cause = f"; the first raised {first}" if first else ""
+            for id_ in range(len(watch.series), so_far.nfail):
+                watch.note_failure(id_, error)
+            if so_far.x is not None:
+                watch.note_success()
+            if watch.nothing_works and not opt.done:
+                cause = f"; the first raised {watch.first_reason}" if watch.first_reason else ""
                 raise _NothingWorksError(f"stopped early: the first {so_far.nfev} evaluations all failed{cause}")
         yield error
 

@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from swarmtune.errors import SwarmtuneError, is_number
 from swarmtune.reading.numbers import plain_number
 from swarmtune.reading.text import marked_encoding
+from swarmtune.trials import Measurement
 
 _BLOCK = 2**20
 _OVERLAP = 2**14  # a match may be this long and still be found across two blocks
@@ -100,13 +101,6 @@ def _numbers_in(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield f"{prefix}{key}", float(value)
 
 
-class Reading(NamedTuple):
-    value: float
-    violations: Sequence[float] = ()
-    outputs: Mapping[str, float] = {}
-    seconds: float | None = None  # as the program reports them
-
-
 @dataclass(frozen=True)
 class ResultRule:
     """Where the result is: in the last line, the last match of `regex`, or under the JSON `key` (a.b for nested).
@@ -136,7 +130,7 @@ class ResultRule:
         own = {"regex": self.regex, "key": self.key, "file": self.file}
         return own | {"violation": violation, "allows_time": self.allows_time}
 
-    def read(self, path: Path) -> Reading:
+    def read(self, path: Path) -> Measurement:
         if not path.is_file():
             raise SwarmtuneError(f"it wrote no file {self.file}")
         if self.key is not None:
@@ -144,17 +138,17 @@ class ResultRule:
         violations = [_last_match(path, pattern) for pattern in self.violations]
         outputs = {name: _last_match(path, pattern) for name, pattern in self.outputs.items()}
         if self.regex is not None:
-            return Reading(_last_match(path, self.regex), violations, outputs)
+            return Measurement(_last_match(path, self.regex), violations, outputs)
         lines = [line for line in tail(path).split("\n") if line.strip()]
         if not lines:
             raise SwarmtuneError("its output is empty")
         return (
             _cost_and_time(lines)
             if self.allows_time
-            else Reading(_number(lines[-1], "its last line"), violations, outputs)
+            else Measurement(_number(lines[-1], "its last line"), violations, outputs)
         )
 
-    def _from_json(self, document: Any, key: str) -> Reading:
+    def _from_json(self, document: Any, key: str) -> Measurement:
         violations = []
         for name in self.violations:
             found = _at_key(document, name)
@@ -162,15 +156,15 @@ class ResultRule:
         further = (pair for pair in _numbers_in(document) if pair[0] not in (key, *self.outputs.values()))
         outputs = dict(itertools.islice(further, _MOST_OUTPUTS))
         outputs |= {name: _json_number(_at_key(document, own), own) for name, own in self.outputs.items()}
-        return Reading(_json_number(_at_key(document, key), key), violations, outputs)
+        return Measurement(_json_number(_at_key(document, key), key), violations, outputs)
 
 
-def _cost_and_time(lines: list[str]) -> Reading:
+def _cost_and_time(lines: list[str]) -> Measurement:
     """irace reads all of the output as one or two numbers, on any lines. Here a log may come before the last line."""
     words = " ".join(lines).split()
     if len(words) != 2 or None in map(plain_number, words):
         words = lines[-1].split()
     seconds = plain_number(words[1]) if len(words) == 2 else None
     if seconds is None:
-        return Reading(_number(lines[-1], "its last line"))
-    return Reading(_number(words[0], "its last line"), seconds=seconds if 0 <= seconds < math.inf else None)
+        return Measurement(_number(lines[-1], "its last line"))
+    return Measurement(_number(words[0], "its last line"), seconds=seconds if 0 <= seconds < math.inf else None)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms import AUTO, find_algorithm
-from swarmtune.core.optimizer import Optimizer, books_of
+from swarmtune.algorithms import find_algorithm
+from swarmtune.core.optimizer import Optimizer, search_of
 from swarmtune.execution import custom
 from swarmtune.execution.custom import CustomAlgorithm, Meter
 from swarmtune.execution.evaluation import Evaluation
@@ -17,7 +17,7 @@ from swarmtune.problems.ioh_problems import BbobError
 from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
-from swarmtune.strategies.tally import cost_of
+from swarmtune.strategies.protocol import Outcome
 
 
 def _runs_compiled(problem: AnyProblem) -> bool:
@@ -44,14 +44,14 @@ def name_of(algo: Contestant) -> str:
 
 def run_in_threads(algos: Iterable[Contestant], selection: Selection) -> bool:
     """Whether the runs stay in compiled code, outside the GIL."""
-    return are_compiled(selection) and all(isinstance(algo, str) and algo != AUTO for algo in algos)
+    return are_compiled(selection) and all(isinstance(algo, str) and find_algorithm(algo).is_swarm for algo in algos)
 
 
 def protocol_params(algo: Contestant, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
     """The parameters with the suite's swarm size unless they have their own, checked for every problem."""
     if isinstance(algo, CustomAlgorithm):
         return custom.checked_params(algo, params)
-    is_a_swarm = find_algorithm(algo).name != AUTO
+    is_a_swarm = find_algorithm(algo).is_swarm
     complete = ({"swarm_size": selection.swarm_size} if selection.swarm_size and is_a_swarm else {}) | dict(params)
     for dim in {problem.dim for problem in selection.everything}:
         checked = find_algorithm(algo).params.resolve(complete, dim=dim, budget=selection.budget)
@@ -86,7 +86,7 @@ def run_algorithm(
     own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
     opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
     if threshold is not None and problem.optimum is not None:
-        books_of(opt).record.tally["target_cost"] = cost_of(problem.optimum + threshold, 0.0)
+        search_of(opt).progress.counters["target_cost"] = Outcome(problem.optimum + threshold).cost
     f = problem if isinstance(problem, Problem) else problem.function
     if _runs_compiled(problem) and can_run_compiled(opt):
         steps = compiled_steps(opt, f)
@@ -106,7 +106,7 @@ def best_value(opt: Optimizer | Meter) -> float:
     """`result.fun` of a finished run, for callers that do millions of short ones."""
     if isinstance(opt, Meter):
         return opt.fun
-    return float(books_of(opt).record.tally[0]["best_value"] if can_run_compiled(opt) else opt.result.fun)
+    return float(search_of(opt).progress.counters[0]["best_value"] if can_run_compiled(opt) else opt.result.fun)
 
 
 def error_of(value: Any, problem: AnyProblem) -> Any:

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.core.batch import Batch
-from swarmtune.core.optimizer import Optimizer, books_of, campaign_of
-from swarmtune.execution.evaluation import Answer, Evaluation, together
+from swarmtune.arrays import Ints
+from swarmtune.core.batch import Batch, batch_from
+from swarmtune.core.optimizer import Optimizer, campaign_of, tell_measured
+from swarmtune.execution.evaluation import Evaluation, Measured
 from swarmtune.execution.pool import Pool, WorkerDiedError
 from swarmtune.problems.native import compiled_objective, raise_caught_exception
 from swarmtune.problems.objective import CompiledObjective
 from swarmtune.problems.problem import Problem
-from swarmtune.strategies.swarm.compiled import CompiledSwarm
+from swarmtune.trials import Measurement
 
 Steps = Generator[str | None, None, None]  # an exception that counted as a failure, in words
 
@@ -29,14 +30,12 @@ _SECONDS_UNTOLD = 0.1
 
 def can_run_compiled(opt: Optimizer) -> bool:
     campaign = campaign_of(opt)
-    is_plain = not (campaign.past.pending or campaign.is_spent or campaign.settings.constraints)
-    return isinstance(campaign.books, CompiledSwarm) and is_plain
+    return campaign.swarm is not None and not (campaign.carried or campaign.is_spent)
 
 
 def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1, tolerant: bool = False) -> Steps:
     """Run in the compiled loop, coming back every `pause` evaluations. Threads never change the result."""
-    swarm = books_of(opt)
-    assert isinstance(swarm, CompiledSwarm)
+    swarm = campaign_of(opt).swarm
     campaign_of(opt).log = None  # the results never leave the loop
     # Noise is drawn in the order of the evaluations, which only one thread keeps.
     if threads > 1 and swarm.can_use_threads and not getattr(f, "is_noisy", False):
@@ -70,9 +69,18 @@ def _arguments(opt: Optimizer, batch: Batch) -> Any:
     return batch.x if opt.space is None else batch.params
 
 
-def _tell(opt: Optimizer, ids: Any, answer: Answer) -> str | None:
-    opt.tell(ids, answer.value, answer.constraints, outputs=answer.outputs)
-    return answer.error
+def _tell(opt: Optimizer, ids: Ints, measured: Measured) -> str | None:
+    """Gives the first exception that counted as a failure."""
+    if isinstance(measured, np.ndarray):
+        opt.tell(ids, measured)
+        return None
+    values, violations, outputs, _, errors, *_ = zip(*measured, strict=True) if measured else [()] * 5
+    widths = {len(row) for row in violations if row is not None}
+    if any(outputs) or any(errors) or len(widths) > 1 or (widths and None in violations):
+        tell_measured(opt, ids, measured)
+    else:  # as arrays, which a plain swarm takes much faster
+        opt.tell(ids, np.array(values, dtype=float), np.array(violations) if widths else None)
+    return next(filter(None, errors), None)
 
 
 def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
@@ -84,15 +92,15 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
         if evaluation.vectorized:
             yield _tell(opt, batch.ids, evaluation(_arguments(opt, batch)))
             continue
-        answers, deadline = [], time.monotonic() + _SECONDS_UNTOLD
+        measured, deadline = list[Measurement](), time.monotonic() + _SECONDS_UNTOLD
         try:
             for point in _arguments(opt, batch):
-                answers.append(evaluation(point))
+                measured += evaluation(point)
                 if time.monotonic() > deadline:
-                    left_over = Batch(batch.ids[len(answers) :], batch.x[len(answers) :], opt.space)
+                    left_over = batch_from(batch, len(measured))
                     break
         finally:
-            error = _tell(opt, batch.ids[: len(answers)], together(answers))
+            error = _tell(opt, batch.ids[: len(measured)], measured)
         yield error
 
 
@@ -116,10 +124,10 @@ def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
             submit(opt.ask(None if vectorized else max(0, workers - len(pool))))
         for ids, answer, error in pool.finished():
             if error is None:
-                yield _tell(opt, ids, answer if vectorized else together([answer]))
+                yield _tell(opt, ids, answer)
             elif isinstance(error, WorkerDiedError):
                 logging.getLogger("swarmtune").warning("Evaluation %s counts as failed: %s", ids[0], error)
-                yield _tell(opt, ids, Answer(np.full(len(ids), math.nan)))
+                yield _tell(opt, ids, np.full(len(ids), math.nan))
             else:
                 failure = failure or error
     if failure is not None:

@@ -20,7 +20,7 @@ from swarmtune.problems.objective import CompiledObjective, with_context
 from swarmtune.problems.problem import Problem
 
 # A user's function gets a copy of the point, in `scratch`, so that editing it does no harm.
-_CONTEXT = np.dtype([(name, "i8") for name in ("inner", "inner_context", "scratch", "culprit", "has_raised")])
+_CONTEXT = np.dtype([(name, "i8") for name in ("inner", "inner_context", "scratch", "failed_at", "has_raised")])
 _CTYPES_FUNCTION = ctypes.CFUNCTYPE(None).__mro__[1]  # the base of every ctypes function, which has no public name
 _PROTOTYPES = ("double (int, double *)", "double (int, double *, void *)")
 _C_NAMES = {
@@ -92,7 +92,7 @@ def _numba_adapter(function: Any) -> Any:
             return float(function(scratch))
         except Exception:  # it cannot cross the C boundary, so the point is kept for raising it again in Python
             setup["has_raised"] = 1
-        copy(x, floats_at(setup["culprit"], len(x)))
+        copy(x, floats_at(setup["failed_at"], len(x)))
         return math.nan
 
     def objective(count: int, dim: int, pointer: Any, values: Any, context: Any) -> None:
@@ -112,17 +112,17 @@ def _numba_adapter(function: Any) -> Any:
 def compiled_objective(function: Any, dim: int) -> CompiledObjective:
     if isinstance(function, Problem):
         return function._compiled()
-    scratch, culprit = unshared(np.zeros((2, dim)))
+    scratch, failed_at = unshared(np.zeros((2, dim)))
     if is_c_function(function):
         address, data = _c_address(function)
         return with_context(_c_adapter(), _CONTEXT, function, inner=address, inner_context=data, scratch=scratch)
-    return with_context(_numba_adapter(function).address, _CONTEXT, scratch=scratch, culprit=culprit)
+    return with_context(_numba_adapter(function).address, _CONTEXT, scratch=scratch, failed_at=failed_at)
 
 
 def raise_caught_exception(function: Any, objective: CompiledObjective) -> None:
     """If a Numba function raised inside the loop, raise that here, by calling it on the same point."""
     if is_jitted(function) and objective.record["has_raised"]:
-        function(objective.fields["culprit"].copy())
+        function(objective.fields["failed_at"].copy())
         raise SwarmtuneError(
             f"{function.__name__} raised an exception in the compiled loop, but not when called again."
         )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 from unicodedata import normalize
 
 from swarmtune.errors import SwarmtuneError, unknown
@@ -12,23 +12,14 @@ from swarmtune.reading.tables import Cells, Table, read_table
 from swarmtune.spaces.space import Params, Space
 from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.storage.files import PathLike
+from swarmtune.trials import Measurement, Trial
 
 _OWN = ("id", "value", "violation", "status", "replaced")
 _MISSING = ("", "na", "n/a", "#n/a", "<na>")  # as R, Excel and pandas write it
 
 
-class Told(NamedTuple):
-    id: int
-    value: float  # NaN for a failure
-    violations: Sequence[float] | None = None  # None if it does not say
-    outputs: Mapping[str, float] = {}
-    params: Params | None = None  # the variables that it names
-    origin: str = ""  # the file and line, for messages
-    error: str | None = None
-
-
 @dataclass
-class Reading:
+class Columns:
     """How to read a file. The reader adds `notices` on its columns."""
 
     value_column: str | None = None
@@ -69,7 +60,7 @@ def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
 class _Sheet:
     """A table whose columns have been sorted into the value, the variables, outputs and the unused."""
 
-    def __init__(self, path: PathLike, required: Sequence[str], space: Mapping[str, Variable], how: Reading) -> None:
+    def __init__(self, path: PathLike, required: Sequence[str], space: Mapping[str, Variable], how: Columns) -> None:
         optional = [name for name in dict.fromkeys([*_OWN, *space, *how.needed]) if name not in required]
         self.table: Table = read_table(path, required, optional, how.decimal)
         self._space, self._how = space, how
@@ -130,7 +121,7 @@ class _Sheet:
         }
         return {name: _variable_value(variable, cells[name], self.table.numbers) for name, variable in present.items()}
 
-    def told(self, id_: int, line: int, cells: Cells) -> Told:
+    def told(self, id_: int, line: int, cells: Cells) -> Trial:
         numbers = self.table.numbers
         value = read_value(cells[self.value_column or ""], numbers)
         outputs = {name: numbers.read(cells[name]) for name in self._outputs if not _is_missing(cells.get(name))}
@@ -139,12 +130,19 @@ class _Sheet:
         is_harmless = cells.get("status") == "pending" and not self._how.has_violations
         if violations is None and "violation" in self.table.columns and math.isfinite(value) and not is_harmless:
             raise SwarmtuneError("the violation is blank. Write 0 if the point breaks no constraint.")
-        return Told(id_, value, violations, outputs, self.params(cells), f"{self.table.source}, line {line}: ")
+        return Trial(
+            id_,
+            self.params(cells),
+            [Measurement(value, violations, outputs)],
+            source=f"{self.table.source}, line {line}: ",
+        )
 
 
-def read_results(path: PathLike, space: Mapping[str, Variable] | None = None, how: Reading | None = None) -> list[Told]:
+def read_results(
+    path: PathLike, space: Mapping[str, Variable] | None = None, how: Columns | None = None
+) -> list[Trial]:
     """The rows that have a value. Those without one are still pending."""
-    sheet, results = _Sheet(path, ["id"], space or {}, how or Reading()), []
+    sheet, results = _Sheet(path, ["id"], space or {}, how or Columns()), []
     if sheet.value_column is None and sheet.table.rows:
         raise SwarmtuneError(f"{sheet.table.source} has no column of values: add one named value, beside id.")
     for line, cells in sheet.table.rows:
@@ -156,14 +154,14 @@ def read_results(path: PathLike, space: Mapping[str, Variable] | None = None, ho
     return results
 
 
-def read_points(path: PathLike, space: Space, how: Reading | None = None) -> tuple[list[Params], list[Told]]:
+def read_points(path: PathLike, space: Space, how: Columns | None = None) -> tuple[list[Params], list[Trial]]:
     """The points that have no value, and the results of those that have one. Results may lie out of bounds."""
-    sheet, guesses, results = _Sheet(path, list(space), space, how or Reading()), [], []
+    sheet, guesses, results = _Sheet(path, list(space), space, how or Columns()), [], []
     for line, cells in sheet.table.rows:
         with sheet.table.at(line):
             if sheet.has_value(cells):
                 results.append(sheet.told(0, line, cells))
-                space.row(sheet.params(cells))
+                space.checked(sheet.params(cells))
             else:
                 guesses.append(sheet.params(cells))
                 space.coordinates(guesses[-1])

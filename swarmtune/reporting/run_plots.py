@@ -14,7 +14,7 @@ from swarmtune.core.result import Result
 from swarmtune.reporting import style
 from swarmtune.reporting.style import BLUE, GREY, NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
-from swarmtune.strategies.tally import history_marks
+from swarmtune.strategies.progress import history_marks
 
 _TARGETS = np.logspace(2, -8, 51)
 

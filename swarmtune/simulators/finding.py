@@ -4,20 +4,21 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from swarmtune.core.optimizer import Optimizer, settings_of
-from swarmtune.core.revision import is_extension
+from swarmtune.core.extension import is_extension
+from swarmtune.core.optimizer import settings_of
+from swarmtune.core.settings import Settings
 from swarmtune.errors import SwarmtuneError
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.storage.changes import refuse_changes
 
 
-def folder_to_extend(folders: Iterable[Path], wanted: Optimizer, program: dict[str, Any]) -> Path:
+def folder_to_extend(folders: Iterable[Path], wanted: Settings, program: dict[str, Any]) -> Path:
     fitting = []
     for folder in sorted(folders):
         try:
-            with OptimizerFolder.open(folder) as stored:
+            with OptimizerFolder.open(folder, write=False) as stored:
                 refuse_changes(folder, stored.store.get("program"), program)
-                if not is_extension(folder, settings_of(stored.peek()), settings_of(wanted), extend=True):
+                if not is_extension(folder, settings_of(stored.peek()), wanted, extend=True):
                     return folder
         except SwarmtuneError:
             continue

@@ -6,16 +6,12 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from swarmtune.core.batch import params_by_id
-from swarmtune.core.evaluations import OWN_COLUMNS, REPLACED
-from swarmtune.core.optimizer import Optimizer, settings_of
-from swarmtune.core.result import Result, account_text
-from swarmtune.simulators import evaluations
-from swarmtune.simulators.evaluations import Stored
-from swarmtune.simulators.folder import stored_optimizer
-from swarmtune.spaces.space import Params, Space, shown
-from swarmtune.spaces.variables import Choice
+from swarmtune.core import table
+from swarmtune.core.optimizer import campaign_of
+from swarmtune.simulators.folder import OptimizerFolder
+from swarmtune.simulators.status import at_bounds_text, status_of, status_text
 from swarmtune.storage.store import Store
+from swarmtune.trials import VALUE
 from swarmtune.writing import markup
 from swarmtune.writing.spreadsheet import csv_text
 
@@ -23,57 +19,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _at_bounds(params: Params, space: Space) -> list[str]:
-    """The variables within a thousandth of their range from an end of it."""
-    names = []
-    for name, value in params.items():
-        if not isinstance(variable := space[name], Choice) and variable.count not in (1, 2):
-            low, place, high = map(variable.encode, (variable.low, value, variable.last))
-            names += [name] * (min(place - low, high - place) <= 1e-3 * (high - low))
-    return names
-
-
-def _best_row(store: Store, result: Result) -> Stored | None:
-    where = "violation = ? AND (value = ? OR ?)"
-    rows = evaluations.read(store, where, result.violation, result.fun, result.confirmations)
-    return next((row for row in rows if row.params == result.params), None)
-
-
-def status_of(opt: Optimizer, store: Store) -> dict[str, Any]:
-    """Where an optimizer stands, as plain data."""
-    result, pending = opt.result, opt.pending
-    best = _best_row(store, result)
-    return {
-        "algo": opt.algorithm,
-        "budget": opt.budget,
-        "done": opt.done,
-        "message": result.message,
-        "told": result.nfev,
-        "failed": result.nfail,
-        "pending": len(pending),
-        "pending_points": [{"id": id_, **params} for id_, params in params_by_id(pending)],
-        "best_value": None if result.params is None else result.fun,
-        "best": result.params,
-        "best_id": best and best.id,
-        "outputs": best.details.get("outputs", {}) if best else {},
-        "at_bounds": _at_bounds(result.params or {}, settings_of(opt).variables),
-        "feasible": result.feasible,
-        **{key: result[key] for key in ("spent", "found_by", "confirmations")},
-        "standard_error": None if math.isnan(result.standard_error) else result.standard_error,
-    }
-
-
 class Optimization:
     """A snapshot of a folder made by `swarmtune optimize` or `swarmtune init`."""
 
     def __init__(self, store: Store) -> None:
+        """`store` is a reader's, which is a copy that nothing else changes."""
         self.folder: Path | None = store.folder
-        with store.transaction(write=False):
-            self.settings: dict[str, Any] = store.get("settings")
-            self._meta = {key: store.get(key) for key in ("command", "versions")}
-            opt = stored_optimizer(store)
-            self._rows, self.result = evaluations.read(store), opt.result
-            self._status = status_of(opt, store)
+        opt = OptimizerFolder(store).peek()
+        self.settings: dict[str, Any] = store.get("settings")
+        self._meta = {key: store.get(key) for key in ("command", "versions")}
+        self._goal, self._trials = campaign_of(opt).goal, campaign_of(opt).kept_log().all()
+        self.result, self._status = opt.result, status_of(opt)
 
     @property
     def finished(self) -> bool:
@@ -88,24 +44,14 @@ class Optimization:
     @functools.cached_property
     def outputs(self) -> list[str]:
         """The names of the further outputs, which are columns of `history`."""
-        names = dict.fromkeys(name for row in self._rows for name in row.details.get("outputs", ()))
-        return [name for name in names if name not in self.settings["space"]]
+        return table.output_names(self._goal, self._trials)
 
-    def _table(self, failure: Any, missing: Any) -> tuple[list[str], list[list[Any]]]:
-        corrected, records = any("replaced" in row.details for row in self._rows), []
-        for row in self._rows:
-            outcome = [missing if row.status == "pending" else failure, missing]
-            outputs, old = (
-                row.details.get("outputs", {}),
-                row.details.get("replaced", [{"value": missing}])[-1]["value"],
-            )
-            records.append(
-                [row.id, row.status, *(outcome if math.isnan(row.value) else [row.value, row.violation])]
-                + [row.params.get(name) for name in self.settings["space"]]
-                + [outputs.get(name, missing) for name in self.outputs]
-                + [old] * corrected
-            )
-        return [*OWN_COLUMNS, *self.settings["space"], *self.outputs, *[REPLACED] * corrected], records
+    def _records(self) -> tuple[list[str], list[dict[str, Any]]]:
+        columns, rows = table.records(self._goal, self._trials)
+        for trial, cells in zip(self._trials, rows, strict=True):
+            if trial.is_warm_start and not trial.is_pending:
+                cells["status"] = "earlier"
+        return columns, rows
 
     @property
     def history(self) -> "pd.DataFrame":
@@ -114,24 +60,25 @@ class Optimization:
         The status is "ok", "failed" or "pending", or "earlier" for a warm start's result. A point that was never
         asked for has an id below 0. Once a result has been corrected, the column `replaced` has its last value.
         """
-        import pandas as pd
-
-        columns, records = self._table(math.nan, math.nan)
-        return pd.DataFrame(records, columns=columns)
+        return table.frame(*self._records())
 
     @property
     def corrections(self) -> dict[int, list[dict[str, Any]]]:
         """By id, what a corrected result has been before: its value, violation, params and outputs, and until when."""
-        return {row.id: copy.deepcopy(row.details["replaced"]) for row in self._rows if "replaced" in row.details}
+        return {trial.id: copy.deepcopy(list(trial.replaced)) for trial in self._trials if trial.replaced}
 
     @property
     def failures(self) -> dict[int, str]:
         """Why each of `optimize`'s failed evaluations failed, by id."""
-        return {row.id: row.error for row in self._rows if row.error}
+        return {t.id: t.mean.error for t in self._trials if not t.is_pending and t.mean.error}
 
     def to_csv(self) -> str:
         """The history, in a form that `swarmtune tell` takes back once the empty values are filled in."""
-        return csv_text(*self._table("failed", None))
+        columns, rows = self._records()
+        for cells in rows:
+            if math.isnan(cells.get("violation", 0.0)):
+                cells[VALUE] = "failed"
+        return csv_text(columns, ([cells.get(column) for column in columns] for cells in rows))
 
     def to_dict(self) -> dict[str, Any]:
         """As `swarmtune status --json` prints it."""
@@ -143,31 +90,9 @@ class Optimization:
     def _repr_html_(self) -> str:
         status = self._status
         outputs = markup.table(["output", "at the best point"], status["outputs"].items()) if status["outputs"] else ""
-        lines = [*[at_bounds_text(status)] * bool(status["at_bounds"]), f"Points pending: {status['pending']}."]
+        lines = [at_bounds_text(status)] if status["at_bounds"] else []
+        lines.append(f"Points pending: {status['pending']}.")
         return self.result._repr_html_() + outputs + "".join(markup.element("p", line) for line in lines)
 
     def __repr__(self) -> str:
         return f"<optimization with {self._status['algo']}: {self._status['message']}>"
-
-
-def at_bounds_text(status: dict[str, Any]) -> str:
-    return f"At a bound, so wider bounds (--extend) may gain more: {', '.join(status['at_bounds'])}."
-
-
-def status_text(status: dict[str, Any]) -> str:
-    lines = [
-        f"{status['algo']}: {status['message']}.",
-        f"{status['told']} told ({status['failed']} failed), {status['pending']} pending.",
-    ]
-    if status["best"] is not None:
-        point = shown(status["best"])
-        lines.append(f"Best value {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}")
-    if status["outputs"]:
-        lines.append(f"Its outputs: {shown(status['outputs'])}")
-    if status["at_bounds"] and status["done"]:
-        lines.append(at_bounds_text(status))
-    if status["standard_error"] is not None:
-        lines.append(f"Its standard error is {status['standard_error']:.2g}.")
-    if len(status["spent"]) > 1:
-        lines.append(account_text(status))
-    return "\n".join(lines)

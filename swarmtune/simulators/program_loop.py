@@ -11,19 +11,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.core.batch import params_by_id
-from swarmtune.core.evaluations import RESERVED
-from swarmtune.core.optimizer import Optimizer, settings_of
+from swarmtune.core.failures import FailureWatch
+from swarmtune.core.optimizer import Optimizer, campaign_of
 from swarmtune.errors import MachineFaultError, SwarmtuneError
 from swarmtune.execution.command import Command
-from swarmtune.execution.output import Reading
 from swarmtune.execution.pool import Pool, WorkerDiedError, Workers, open_pool
 from swarmtune.execution.progress import progress_bar
-from swarmtune.reading.results import Told
-from swarmtune.simulators.checking import as_evaluated
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.spaces.space import Params
 from swarmtune.storage.changes import refuse_changes
 from swarmtune.storage.store import Store
+from swarmtune.trials import RESERVED, VALUE, Measurement, Trial
 
 WORKSPACE = "evaluations"
 _MOST_OPENING_FAILURES = 8
@@ -32,7 +30,7 @@ _MOST_OPENING_FAILURES = 8
 @dataclass(frozen=True)
 class Simulation:
     command: Command
-    needed: Collection[str] = ()  # outputs that constraints name
+    needed: Collection[str] = ()  # the numbers that the goal names
 
     starts_processes = True
 
@@ -42,39 +40,39 @@ class Simulation:
     def values(self, id_: int, params: Params) -> Params:
         return params | {"id": id_} if "id" in self.command.used else params
 
-    def told(self, id_: int, params: Params, reading: Reading) -> Told:
+    def report(self, id_: int, params: Params, measured: Measurement) -> Trial:
         # A program often repeats its inputs among its outputs.
-        outputs = {name: value for name, value in reading.outputs.items() if name not in (*params, *RESERVED)}
-        for name in set(self.needed) - outputs.keys():
+        outputs = {name: value for name, value in measured.outputs.items() if name not in (*params, *RESERVED)}
+        for name in set(self.needed) - {VALUE, *outputs}:
             has = ", ".join(outputs) or "none"
-            raise SwarmtuneError(
-                f"the program gave no output {name!r}, which a constraint needs; its outputs are {has}."
-            )
-        return Told(id_, reading.value, reading.violations, outputs)
+            raise SwarmtuneError(f"the program gave no output {name!r}, which the goal needs; its outputs are {has}.")
+        return Trial(id_, params, [measured._replace(outputs=outputs)])
 
-    def __call__(self, id_: int, params: Params) -> Told:
+    def __call__(self, id_: int, params: Params) -> Trial:
+        started = time.perf_counter()
         try:
-            return self.told(id_, params, self.command(str(id_), self.values(id_, params)))
+            measured = self.command(str(id_), self.values(id_, params))
+            return self.report(id_, params, measured._replace(seconds=time.perf_counter() - started))
         except MachineFaultError:
             raise
         except SwarmtuneError as error:
-            return Told(id_, math.nan, error=str(error))
+            return Trial(id_, params, [Measurement(math.nan, seconds=time.perf_counter() - started, error=str(error))])
 
 
 def check(opt: Optimizer, command: Command) -> dict[str, Any]:
     """Evaluates the optimizer's first point, and gives what was called and read. Nothing is stored."""
-    ((id_, params),), settings = params_by_id(opt.ask(1)), settings_of(opt)
-    simulation, output, started = Simulation(command, settings.needed_outputs), list[str](), time.perf_counter()
+    ((id_, params),), goal = params_by_id(opt.ask(1)), campaign_of(opt).goal
+    simulation, output, started = Simulation(command, goal.needed), list[str](), time.perf_counter()
     argv, files, stdin = command.filled(simulation.values(id_, params))
-    told = simulation.told(id_, params, command.runner.run("check", argv, files, stdin, output))
+    trial = simulation.report(id_, params, command.runner.run("check", argv, files, stdin, output))
     return {
         "params": params,
         "command": shlex.join(argv),
         "stdin": stdin,
         "output": "\n".join(output),
-        "value": told.value,
-        "outputs": told.outputs or None,
-        "violation": as_evaluated(told, params, settings).violation,
+        "value": trial.mean.value,
+        "outputs": trial.mean.outputs or None,
+        "violation": goal.outcome(trial).violation,
         "seconds": round(time.perf_counter() - started, 3),
     }
 
@@ -104,19 +102,17 @@ def optimize(
     is_local = not hasattr(workers, "submit")  # workers elsewhere may not see this folder
     command = command.in_workspace(store.folder / WORKSPACE if is_local else None)
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(
-            open_pool(Simulation(command, settings_of(opt).needed_outputs), workers, threads=True)
-        )
+        pool = stack.enter_context(open_pool(Simulation(command, campaign_of(opt).goal.needed), workers, threads=True))
         bar = stack.enter_context(progress_bar(opt.budget, "evaluations", progress, opt.result.nfev))
-        _feed(folder, pool, bar, has_worked=keep_going or opt.result.nfev > 0)
+        _feed(folder, pool, bar, FailureWatch(_MOST_OPENING_FAILURES, keep_going or opt.result.nfev > 0))
 
 
-def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> None:
+def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, watch: FailureWatch) -> None:
     waiting = deque(() if folder.peek().done else params_by_id(folder.peek().pending))
     # Until something succeeds, failures are not told: the command is probably wrong, and once it is mended the
     # same points can run again.
-    held: list[Told] = []
-    while len(held) < _MOST_OPENING_FAILURES:
+    held: list[Trial] = []
+    while not watch.nothing_works:
         workers = pool.count_workers()
         free = workers - len(pool)
         if free > len(waiting):
@@ -126,13 +122,16 @@ def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> No
         if not len(pool):
             break
         try:
-            for id_, told, error in pool.finished():
+            for id_, report, error in pool.finished():
                 if error is not None and not isinstance(error, WorkerDiedError):
                     raise error
-                held.append(told or Told(id_, math.nan, error=str(error)))
+                held.append(report or Trial(id_, {}, [Measurement(math.nan, error=str(error))]))
+                if held[-1].mean.has_worked:
+                    watch.note_success()
+                else:
+                    watch.note_failure(id_, held[-1].mean.error)
         finally:
-            has_worked = has_worked or any(told.error is None for told in held)
-            if has_worked and held:
+            if watch.has_worked and held:
                 folder.tell(held)
                 bar.set_postfix_str("" if bar.disable else f"best {folder.peek().result.fun:.6g}", refresh=False)
                 bar.update(len(held))
@@ -140,5 +139,5 @@ def _feed(folder: OptimizerFolder, pool: Pool, bar: Any, has_worked: bool) -> No
     if held:
         raise SwarmtuneError(
             f"the first {len(held)} evaluations all failed, so the run stopped with nothing spent. Mend the command "
-            f"or add --keep-going if most points are expected to fail. In the first, {held[0].error}"
+            f"or add --keep-going if most points are expected to fail. In the first, {watch.first_reason}"
         )

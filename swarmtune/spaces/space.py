@@ -177,29 +177,25 @@ class Space(Mapping[str, Variable]):
             point[d] = variable.encode(params[name])
         return point
 
-    def row(self, params: Mapping[str, Any]) -> Floats:
-        """A dict of values as a decoded row. Numbers may lie outside their ranges."""
-        row, present = self.decode(self.box.mean(axis=1)[None])[0], dict[str, Any]()
+    def checked(self, params: Mapping[str, Any]) -> Params:
+        """A point as it was run, with each value in its variable's type. Numbers may lie outside their ranges."""
+        present: Params = {}
         for name in params.keys() - self.keys():
             raise unknown("variable", name, self)
-        for d, (name, variable) in enumerate(self.items()):
+        for name, variable in self.items():
             if self.active(name, present) is None:
                 continue
             if name not in params:
                 raise SwarmtuneError(f"variable {name!r} has no value in {dict(params)}.")
-            value = present[name] = params[name]
+            value = params[name]
             with located(f"variable {name!r}"):
                 if not isinstance(variable, Choice):
-                    row[d] = (whole_number if isinstance(variable, Int) else real_number)("its value", value)
+                    present[name] = (whole_number if isinstance(variable, Int) else real_number)("its value", value)
                 elif variable.contains(value):
-                    row[d] = variable.encode(value)
+                    present[name] = variable.value(variable.encode(value))
                 else:
                     raise SwarmtuneError(f"{value!r} is outside {summary(variable)}.")
-        return row
-
-    def holds(self, row: Floats) -> bool:
-        """Whether a decoded row lies within the ranges."""
-        return all(self[name].contains(value) for name, value in self.named(row).items())
+        return present
 
     def encode(self, row: Floats) -> Floats:
         """The search coordinates of a decoded row, or of the nearest within the ranges."""

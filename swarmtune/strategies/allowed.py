@@ -8,20 +8,12 @@ import numpy as np
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.space import Space
-from swarmtune.strategies.protocol import UNASKED, Outcome, Proposal, Saved, Start, Strategy
+from swarmtune.strategies.protocol import UNASKED, BaseStrategy, Outcome, Proposal, Start, Wrapper
 
 _PART = "allowed points"
 _MOST_REFUSALS, _RANDOM_TRIES, _MOST_TRIES = 20, 10, 100_000
 _NEWTON_STEPS, _NUDGE, _SETTLED = 30, 1e-6, 1e-14  # the last two as shares of a range
 _RULED_OUT = Outcome(math.nan, is_free=True)
-
-
-class _Wrapper(Saved):
-    inner: Strategy
-
-    @property
-    def has_ended(self) -> bool:
-        return getattr(self.inner, "has_ended", False)
 
 
 class Projection:
@@ -65,12 +57,12 @@ class Projection:
             is_free &= ~is_blocked
 
 
-class Projected(_Wrapper):
+class Projected(Wrapper):
     """The search is told the result for the point that it proposed, and never learns that another was evaluated."""
 
     saved = ("inner", "_proposed")
 
-    def __init__(self, inner: Strategy, project: Projection) -> None:
+    def __init__(self, inner: BaseStrategy, project: Projection) -> None:
         self.inner, self._project = inner, project
         self._proposed: dict[str, list[float]] = {}  # by ticket
 
@@ -84,15 +76,22 @@ class Projected(_Wrapper):
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         self.inner.absorb(ticket, np.array(self._proposed.pop(str(ticket), point)), outcome)
 
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        return []  # the search knows other points than those that were evaluated
 
-class Allowed(_Wrapper):
+    def favourite(self) -> Proposal | None:
+        believed = self.inner.favourite()
+        return believed and believed._replace(point=self._project(believed.point))
+
+
+class Allowed(Wrapper):
     """A point that is ruled out counts for the search as a failure that cost nothing."""
 
     saved = ("inner", "_generator", "_tickets", "_next_ticket", "_anchor", "_anchor_cost")
 
     def __init__(
         self,
-        inner: Strategy,
+        inner: BaseStrategy,
         start: Start,
         allows: Callable[[Floats], bool],
         project: Callable[[Floats], Floats],
@@ -141,6 +140,10 @@ class Allowed(_Wrapper):
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         self._note(point, outcome.cost)
         self.inner.absorb(self._tickets.pop(str(ticket), UNASKED), point, outcome)
+
+    def favourite(self) -> Proposal | None:
+        believed = self.inner.favourite()
+        return believed if believed and self._allows(believed.point) else None
 
 
 def _nothing_allowed(among: str) -> SwarmtuneError:

@@ -5,31 +5,19 @@ The luckiest of many noisy values is too good, and so is the mean that won the r
 
 import math
 import statistics
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
 from swarmtune.arrays import Floats
 from swarmtune.spaces.space import Space
-from swarmtune.strategies.protocol import EARLIER, Outcome, Proposal, Saved, Start, Strategy
-from swarmtune.strategies.tally import cost_of
+from swarmtune.strategies.progress import is_feasible
+from swarmtune.strategies.protocol import EARLIER, BaseStrategy, Outcome, Proposal, Start, Wrapper
 
 _PART = "confirmation"
 _SHARE, _FEWEST, _MOST = 0.1, 3, 1000  # of the budget, and in evaluations
 _FRESH_SHARE = 0.4  # of those
 _MOST_FINALISTS = 16
 _CLEAR = 1.5  # standard errors
-
-
-class Confirmed(NamedTuple):
-    point: Floats
-    part: str
-    mean: float
-    standard_error: float  # NaN from a single evaluation
-    violation: float
-    evaluations: int
 
 
 def reserved(budget: int) -> int:
@@ -39,26 +27,18 @@ def reserved(budget: int) -> int:
 
 def _standing(results: list[list[float]]) -> tuple[float, float]:
     """The share of failures, and the cost of the others' mean."""
-    worked = np.array([result for result in results if cost_of(*result) < math.inf])
+    worked = np.array([result for result in results if Outcome(result[0], (result[1],)).cost < math.inf])
     if len(worked) == 0:
         return 1.0, math.inf
-    return 1 - len(worked) / len(results), cost_of(*(worked / len(worked)).sum(axis=0))
+    value, violation = (worked / len(worked)).sum(axis=0)
+    return 1 - len(worked) / len(results), Outcome(value, (violation,)).cost
 
 
-class Confirming(Saved):
-    """`favourite` gives the point that the search believes in, by a model that averages the noise out."""
-
+class Confirming(Wrapper):
     saved = ("inner", "_search_left", "_searching", "_luckiest", "_finalists", "_stage", "_queue", "_out", "_race_left")
 
-    def __init__(
-        self,
-        inner: Strategy,
-        space: Space,
-        start: Start,
-        budget: int,
-        favourite: Callable[[], Proposal | None] | None = None,
-    ) -> None:
-        self.inner, self._space, self._favourite = inner, space, favourite
+    def __init__(self, inner: BaseStrategy, space: Space, start: Start, budget: int) -> None:
+        self.inner, self._space = inner, space
         self._search_left = budget - reserved(budget)
         self._fresh_count = math.ceil(_FRESH_SHARE * reserved(budget))
         self._race_left = reserved(budget) - self._fresh_count
@@ -109,14 +89,14 @@ class Confirming(Saved):
     def _rank(self, finalist: dict) -> tuple[float, float]:
         """The favourite rests on many results, so it reaches the last round, where it must be clearly beaten."""
         failures, cost = _standing(finalist["results"])
-        if finalist["is_favourite"] and cost < LARGEST_PLAIN_COST:
+        if finalist["is_favourite"] and is_feasible(cost):
             values = [value for value, violation in finalist["results"] if math.isfinite(value)]
             is_last_round = len(self._finalists) == 2 and len(values) > 1
             cost -= _CLEAR * statistics.stdev(values) * math.sqrt(2 / len(values)) if is_last_round else math.inf
         return failures, cost
 
     def _entrants(self) -> list[dict]:
-        favourite = self._favourite() if self._favourite else None
+        favourite = self.inner.favourite()
         believed = [] if favourite is None else [{"point": favourite.point.tolist(), "part": favourite.part}]
         distinct: dict[bytes, dict] = {}
         worked = [entry for entry in self._luckiest if entry["cost"] < math.inf]
@@ -138,22 +118,9 @@ class Confirming(Saved):
             self.inner.absorb(ticket, point, outcome)
             self._note(point, self._searching.pop(str(ticket), EARLIER), outcome)
 
-    def confirmed(self, held: Sequence[Outcome]) -> Confirmed | None:
-        """The winner, once it has a fresh value. `held` are results that are told and not yet absorbed."""
-        if self._stage != "fresh" or not self._finalists:
-            return None
-        winner = self._finalists[0]
-        results = [*winner["results"], *([outcome.value, outcome.violation] for outcome in held)]
-        worked = np.array([result for result in results if cost_of(*result) < math.inf])
-        if len(worked) == 0:
-            return None
-        unit, count = np.abs(worked[:, 0]).max() or 1.0, len(worked)  # squares of huge values would overflow
-        values = worked[:, 0] / unit
-        error = unit * values.std(ddof=1) / math.sqrt(count) if count > 1 else math.nan
-        violation = float((worked[:, 1] / count).sum())
-        return Confirmed(
-            np.array(winner["point"]), winner["part"], float(unit * values.mean()), error, violation, count
-        )
+    @property
+    def confirming(self) -> str | None:
+        return self._finalists[0]["part"] if self._stage == "fresh" and self._finalists else None
 
     @property
     def has_ended(self) -> bool:

@@ -1,4 +1,4 @@
-"""The seam between an optimizer's bookkeeping and what searches."""
+"""The seam between an optimizer and what searches."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.strategies.tally import cost_of
+from swarmtune.strategies.progress import cost_of
 
 # Nested dicts and lists of arrays and of what JSON holds.
 State = dict[str, Any]
@@ -56,7 +56,6 @@ class Strategy(Protocol):
     """A search that knows nothing of ids, stops, directions or files.
 
     A class of your own needs only `propose` and `absorb` to be a `CustomAlgorithm`, and may propose bare points.
-    One that can run out of points may say so beforehand, by an attribute `has_ended`.
     """
 
     def propose(self, ticket: int) -> Proposal | None:
@@ -89,6 +88,53 @@ class Saved:
                 present.restore(stored)
             else:
                 setattr(self, name, stored)
+
+
+class BaseStrategy(Saved):
+    """A `Strategy` of this package, with the further questions that an optimizer puts to it."""
+
+    def propose(self, ticket: int) -> Proposal | None:
+        raise NotImplementedError
+
+    def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
+        raise NotImplementedError
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether it will never propose another point."""
+        return False
+
+    @property
+    def confirming(self) -> str | None:
+        """While it measures its winner afresh, the part that found that point."""
+        return None
+
+    def end_search(self) -> None:
+        """A stop has been reached, so only a confirmation may follow."""
+
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        """The good results that it still has."""
+        return []
+
+    def favourite(self) -> Proposal | None:
+        """The point that it believes best, by a model that averages noise out."""
+        return None
+
+
+class Wrapper(BaseStrategy):
+    """A strategy around another."""
+
+    inner: BaseStrategy
+
+    @property
+    def has_ended(self) -> bool:
+        return self.inner.has_ended
+
+    def remembered(self) -> list[tuple[Floats, Outcome]]:
+        return self.inner.remembered()
+
+    def favourite(self) -> Proposal | None:
+        return self.inner.favourite()
 
 
 def _state_of(value: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from swarmtune.arrays import Floats
 from swarmtune.spaces.space import Params, Space
 from swarmtune.spaces.variables import Choice
-from swarmtune.strategies.protocol import UNASKED, Outcome, Proposal, Saved, Start, State, Strategy
+from swarmtune.strategies.protocol import UNASKED, BaseStrategy, Outcome, Proposal, Start, State, Wrapper
 
 _PART = "untried neighbours"
 # After this many known points in a row the search is stuck for now, and gets an untried point near its last one.
@@ -18,10 +18,10 @@ _RANDOM_TRIES = 32
 _MOST_REMEMBERED = 10_000
 
 
-class Unique(Saved):
+class Unique(Wrapper):
     saved = ("inner", "_generator", "_next_ticket", "_out")
 
-    def __init__(self, inner: Strategy, space: Space, start: Start) -> None:
+    def __init__(self, inner: BaseStrategy, space: Space, start: Start) -> None:
         self.inner, self._space = inner, space
         self._generator = np.random.default_rng([start.seed, 1])
         self._is_finite = all(variable.count is not None for variable in space.values())

@@ -6,16 +6,16 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from swarmtune.core.told import as_number
+from swarmtune.core.arguments import as_number
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.custom import CustomAlgorithm
 from swarmtune.execution.guarded import Guarded
-from swarmtune.execution.jobs import Chunked, JobRunner, Outcome
-from swarmtune.execution.output import Reading
+from swarmtune.execution.jobs import Chunked, Finished, JobRunner
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.shipping import stop
 from swarmtune.problems.selection import select
+from swarmtune.trials import Measurement
 from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import PlannedRun
@@ -138,9 +138,9 @@ def _feed(study: RunningStudy, runner: JobRunner, bar: Any, takes_ids: bool) -> 
     bar.refresh()
 
 
-def _take(study: RunningStudy, id_: int, outcome: Outcome) -> None:
+def _take(study: RunningStudy, id_: int, outcome: Finished) -> None:
     value, seconds = outcome.value, outcome.seconds
-    if isinstance(value, Reading):
+    if isinstance(value, Measurement):
         seconds = seconds if value.seconds is None else value.seconds
         value = value.value
     cost = value if type(value) is float else as_number(value, "the target")

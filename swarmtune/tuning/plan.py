@@ -11,7 +11,7 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError
 from swarmtune.tuning.racing.budget import Cap
 from swarmtune.tuning.racing.race import Race
-from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.run_table import RunTable
 from swarmtune.tuning.search.methods import Search, search_for
 from swarmtune.tuning.search.sampled import MOST_FINALISTS
@@ -65,41 +65,43 @@ class Plan:
 
     def __init__(self, settings: Settings, search: Search, table: RunTable, caps: list[Cap]) -> None:
         self._settings, self._search, self._table, self._caps = settings, search, table, caps
-        self.track = Track(settings, table)
+        self.scheduler = RunScheduler(settings, table)
         self._defaults = [] if settings.defaults is None else [table.candidate(settings.defaults)]
         self._given = list(dict.fromkeys(self._defaults + [table.candidate(params) for params in settings.initial]))
 
     def run(self) -> Stage[dict[str, Any]]:
-        settings, track, inherited = self._settings, self.track, self._table.inherited
+        settings, scheduler, inherited = self._settings, self.scheduler, self._table.inherited
         champions, finalists = list(inherited.champions), list(inherited.finalists)
         for earlier, cap in list(itertools.pairwise([Cap(0), *self._caps]))[inherited.caps :]:
             runs = math.inf if cap.runs is None else cap.runs
-            track.clock.start(cap.seconds, *_final_reserve(settings), settings.validation_total)
+            scheduler.clock.start(cap.seconds, *_final_reserve(settings), settings.validation_total)
             if finalists:
-                race = yield from Race(track, "final", finalists).run(track.fresh_round, math.inf, runs - track.used)
+                race = yield from Race(scheduler, "final", finalists).run(
+                    scheduler.fresh_round, math.inf, runs - scheduler.used
+                )
             else:
-                used = min(track.used, math.inf if earlier.runs is None else earlier.runs)  # before this cap
+                used = min(scheduler.used, math.inf if earlier.runs is None else earlier.runs)  # before this cap
                 limit = max(_search_limit(settings, runs, used), self._search.least_runs)
-                ranked = yield from self._search.run(track, self._given, limit)
+                ranked = yield from self._search.run(scheduler, self._given, limit)
                 race = yield from self._final_race(ranked, champions, runs)
             champions, finalists = race.survivors[:1], []
-            outcome = yield from verdict(track, race)
+            outcome = yield from verdict(scheduler, race)
         return outcome
 
     def _final_race(self, ranked: list[int], champions: list[int], cap: float) -> Stage[Race]:
-        settings, track = self._settings, self.track
+        settings, scheduler = self._settings, self.scheduler
         if not settings.race:
             # Everyone has run on the same rows, so this costs nothing: it ranks them and finds the ties.
-            return (yield from Race(track, "search", ranked).run(0, self._search.rounds, math.inf))
+            return (yield from Race(scheduler, "search", ranked).run(0, self._search.rounds, math.inf))
         if cap == math.inf:
-            cap = track.used + max(_FINAL_SHARE * track.used, _FEWEST_FINAL_ROUNDS * settings.round_size)
+            cap = scheduler.used + max(_FINAL_SHARE * scheduler.used, _FEWEST_FINAL_ROUNDS * settings.round_size)
         # Without noise a finalist needs each instance once, so more of them fit.
-        most_each = max(settings.tuning_count, settings.round_size) if track.is_blind else math.inf
+        most_each = max(settings.tuning_count, settings.round_size) if scheduler.is_blind else math.inf
         certain = self._defaults + champions
-        finalists = finalists_for(track.left("final", cap), settings.round_size, certain, ranked, most_each)
+        finalists = finalists_for(scheduler.left("final", cap), settings.round_size, certain, ranked, most_each)
         if len(finalists) < 2 and ranked[0] not in finalists:  # no time for a race
-            return Race(track, "final", ranked[:1])
-        race = Race(track, "final", finalists, track.overlaps_rounds)
-        yield from race.run(track.fresh_round, math.inf, cap - track.used)
+            return Race(scheduler, "final", ranked[:1])
+        race = Race(scheduler, "final", finalists, scheduler.overlaps_rounds)
+        yield from race.run(scheduler.fresh_round, math.inf, cap - scheduler.used)
         self._search.settle(race)
         return race

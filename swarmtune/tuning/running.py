@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from swarmtune.core.failures import FailureWatch
 from swarmtune.core.fingerprint import note_edits
 from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.space import shown
@@ -71,8 +72,8 @@ class RunningStudy:
             self.table = RunTable(self._store, lambda value: float(oriented(value, settings.direction, settings.score)))
             if is_extended:
                 self.table.commit(**capping.as_entries(self.caps), verdict=None, command=_command)
-            self._is_trusted = not needs_success or any(map(math.isfinite, self.table.costs.values()))
-            self._failures: list[str | None] = []
+            has_worked = not needs_success or any(map(math.isfinite, self.table.costs.values()))
+            self._failures = FailureWatch(_OPENING_ROUNDS * settings.round_size, has_worked)
             self._plan = Plan(settings, search, self.table, self.caps)
             self._stages = self._plan.run()
             if has_work:
@@ -98,19 +99,20 @@ class RunningStudy:
 
     def take(self, id_: int, cost: float, seconds: float | None, error: str | None = None) -> None:
         self.table.add_run(self.asked.pop(id_), cost, seconds, error)
-        self._is_trusted = self._is_trusted or math.isfinite(cost)
-        if not self._is_trusted:
-            self._failures.append(error)
-            if len(self._failures) >= _OPENING_ROUNDS * self.settings.round_size:
-                raise self._broken_target()
+        if math.isfinite(cost):
+            self._failures.note_success()
+        else:
+            self._failures.note_failure(id_, error)
+        if self._failures.nothing_works:
+            raise self._broken_target()
 
     def _broken_target(self) -> SwarmtuneError:
-        reason = next(filter(None, self._failures), "The target gave no finite number.")
-        return SwarmtuneError(f"the first {len(self._failures)} runs all failed, so the study stopped. {reason}")
+        reason = self._failures.first_reason or "The target gave no finite number."
+        return SwarmtuneError(f"the first {len(self._failures.series)} runs all failed, so the study stopped. {reason}")
 
     def advance(self) -> None:
         """Go on until the plan waits for a run that is not in the table yet."""
-        issued, has = self._plan.track.issued, self.table.has
+        issued, has = self._plan.scheduler.issued, self.table.has
         try:
             while True:
                 while self._finished < len(issued) and has(issued[self._finished]):
@@ -119,7 +121,7 @@ class RunningStudy:
                     break
                 self._needed = next(self._stages)
         except StopIteration as finished:
-            if self._failures and not self._is_trusted:
+            if self._failures.series and not self._failures.has_worked:
                 raise self._broken_target() from None
             self.table.commit(verdict=finished.value)
             self.close()
@@ -128,7 +130,7 @@ class RunningStudy:
         self._taken = len(issued)
 
     def commit(self) -> None:
-        if self.final is not None or not self._is_trusted:
+        if self.final is not None or not self._failures.has_worked:
             return
         self.table.commit()
         if self._store.folder is not None and time.monotonic() >= self._next_export:
@@ -137,14 +139,14 @@ class RunningStudy:
             self._next_export = time.monotonic() + max(_SECONDS_PER_EXPORT, 50 * (time.monotonic() - started))
 
     def progress(self) -> Progress:
-        track, done = self._plan.track, len(self.table.costs)
+        scheduler, done = self._plan.scheduler, len(self.table.costs)
         total = done + len(self._waiting) + len(self.asked)
-        if track.issued and track.issued[-1].phase in COUNTED_PHASES:
-            left = track.left("final", self.caps[-1].runs or math.inf)
+        if scheduler.issued and scheduler.issued[-1].phase in COUNTED_PHASES:
+            left = scheduler.left("final", self.caps[-1].runs or math.inf)
             total += self.settings.validation_total + (max(0, int(left)) if left < math.inf else 0)
-        if track.leader is None:
+        if scheduler.leader is None:
             return Progress(done, total, "")
-        return Progress(done, total, f"best so far: {shown(self.table.candidates[track.leader])}")
+        return Progress(done, total, f"best so far: {shown(self.table.candidates[scheduler.leader])}")
 
     @property
     def result(self) -> Study:
@@ -153,7 +155,7 @@ class RunningStudy:
     def close(self) -> None:
         if self.final is None:
             with self._store:
-                if self._is_trusted:
+                if self._failures.has_worked:
                     self.table.commit()
                 self.final = Study(self._store)
                 if self._store.folder is not None:

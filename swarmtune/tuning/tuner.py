@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from optuna.samplers import BaseSampler
 
-from swarmtune.core.told import as_ids, as_values, refuse_repeats
+from swarmtune.core.arguments import as_ids, as_values, refuse_repeats
 from swarmtune.errors import SwarmtuneError, real_number, whole_number, with_known_keywords
 from swarmtune.spaces.space import Params
 from swarmtune.spaces.variables import Variable

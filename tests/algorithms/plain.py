@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import swarmtune as st
-from swarmtune.core.optimizer import books_of
+from swarmtune.core.optimizer import search_of
 from tests.helpers import drive
 
 WORD = 2**64
@@ -60,7 +60,7 @@ def one_round(algo, rounds, **params):
     """The state with a round of points out and their values taken into the pbests, and the next round's points."""
     opt = started(algo, **params)
     drive(opt, rugged, rounds)
-    before, batch = snapshot(books_of(opt).kernel_state), opt.ask()
+    before, batch = snapshot(search_of(opt).kernel_state), opt.ask()
     swarm, values = before.swarm, rugged(batch.x)
     assert len(batch) == len(swarm.x)
     old_costs, improved = swarm.cost.copy(), values < swarm.pbest_cost

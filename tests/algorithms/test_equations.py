@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from swarmtune.algorithms.apso import classify
-from swarmtune.core.optimizer import books_of
+from swarmtune.core.optimizer import search_of
 from tests.algorithms.plain import DIM, Draws, falling, moved, one_round, rugged, snapshot, started
 from tests.helpers import drive
 
@@ -68,10 +68,10 @@ def test_clpso_alone_and_as_parallel_swarms(algo, options):
 def test_the_released_code_preset():
     opt = started("clpso", preset="code", swarm_size=6, m=50)
     assert (started("clpso", preset="code").parameters["m"], opt.parameters["w_end"]) == (5, 0.2)
-    assert_allclose(books_of(opt).kernel_state.learning.pc, 0.5 * (np.exp(np.arange(6)) - 1) / (np.exp(5) - 1))
+    assert_allclose(search_of(opt).kernel_state.learning.pc, 0.5 * (np.exp(np.arange(6)) - 1) / (np.exp(5) - 1))
     values = iter([9, 9, 10, 1, 10])  # the start, a tie, a loss, a gain, a loss
     drive(opt, lambda x: np.full(6, next(values)), 5)
-    assert books_of(opt).kernel_state.learning.stalls.tolist() == [3] * 6  # the gain did not zero the counter
+    assert search_of(opt).kernel_state.learning.stalls.tolist() == [3] * 6  # the gain did not zero the counter
 
 
 def test_iclpso():
@@ -109,11 +109,11 @@ def exchange(restart):
     """The swarms' bests just before the first exchange, and the optimizer just after it."""
     opt = started("pclpso", swarms=5, swarm_size=4, k=2, nit=3, restart=restart)
     drive(opt, rugged, 3)
-    bests, batch = books_of(opt).swarm.pbest_cost.copy(), opt.ask()
+    bests, batch = search_of(opt).swarm.pbest_cost.copy(), opt.ask()
     opt.tell(batch.ids, rugged(batch.x))
     return (
         np.minimum(bests, rugged(batch.x)).reshape(5, 4),
-        books_of(opt).swarm.pbest_cost.reshape(5, 4),
+        search_of(opt).swarm.pbest_cost.reshape(5, 4),
         opt.ask().x.reshape(5, 4, DIM),
     )
 
@@ -142,7 +142,7 @@ def test_pclpso_restarts_by_one_minus_equation_1():
     )
     while opt.result.nfev < 3900:
         drive(opt, rugged, 1)
-        restarts.append(np.isinf(books_of(opt).swarm.pbest_cost).mean() * 8 / 7)
+        restarts.append(np.isinf(search_of(opt).swarm.pbest_cost).mean() * 8 / 7)
         chances.append(1 - math.exp(-1 / math.log(4000 / opt.result.nfev)))
     for half in np.array_split(np.arange(len(chances)), 2):
         assert np.mean(np.array(restarts)[half]) == pytest.approx(np.mean(np.array(chances)[half]), abs=0.06)
@@ -191,7 +191,7 @@ def test_apso_inertia_follows_the_evolutionary_factor():
     x = drive(opt, rugged, 1)
     spread = np.linalg.norm(x[:, None] - x, axis=2).mean(axis=1)
     factor = (spread[rugged(x).argmin()] - spread.min()) / np.ptp(spread)
-    assert books_of(opt).kernel_state.w[0] == pytest.approx(1 / (1 + 1.5 * math.exp(-2.6 * factor)))
+    assert search_of(opt).kernel_state.w[0] == pytest.approx(1 / (1 + 1.5 * math.exp(-2.6 * factor)))
 
 
 def test_cpso_h_scores_each_group_inside_the_context():
@@ -219,42 +219,42 @@ def test_alpso_moves_offers_and_ratios(algo):
     opt, checked = started(algo), set()
     drive(opt, rugged, 1)
     for _ in range(700):
-        state, batch = snapshot(books_of(opt).kernel_state), opt.ask()
-        swarm, learners, i = state.swarm, state.learners, int(books_of(opt).ledger.particle[0])
+        state, batch = snapshot(search_of(opt).kernel_state), opt.ask()
+        swarm, learners, i = state.swarm, state.learners, int(search_of(opt).queue.particle[0])
         value, r = float(rugged(batch.x[0])), Draws(swarm.streams[i])
         opt.tell(batch.ids, [value])
-        now = books_of(opt).kernel_state.learners
+        now = search_of(opt).kernel_state.learners
         if learners.offer[i] >= 0:
             assert np.array_equal(batch.x[0], np.where(learners.offer[i] == COLUMNS, swarm.x[i], swarm.best))
             checked.add("offer")
         elif value >= swarm.cost[i] and learners.stalls[i] + 1 >= max(10 * math.exp(-((1.6 * (i + 1) / 10) ** 4)), 1):
             learners.selection.uses[i, learners.operator[i]] += 1
-            if now.enabled[i] == learners.enabled[i] and np.isfinite(books_of(opt).swarm.cost[i]):
+            if now.enabled[i] == learners.enabled[i] and np.isfinite(search_of(opt).swarm.cost[i]):
                 expected = updated_ratios(learners.selection, i, learners.enabled[i], r.uniform())
                 assert_allclose(now.selection.ratios[i, : now.enabled[i]], expected)
                 checked.add("ratios")
-        j = int(books_of(opt).ledger.particle[0])
+        j = int(search_of(opt).queue.particle[0])
         if j == i or now.offer[j] >= 0 or not np.isfinite(swarm.cost[j]):
             continue
-        r, operator, pbests = Draws(swarm.streams[j]), now.operator[j], books_of(opt).swarm.pbest
+        r, operator, pbests = Draws(swarm.streams[j]), now.operator[j], search_of(opt).swarm.pbest
         if j != now.turns[0] - 1:  # it was sent to learn from the particle whose turn it is
             assert algo == "alpso2" and operator == 2
             guide, kind = pbests[now.turns[0] - 1], "pupil"
         else:
             assert operator == np.searchsorted(np.cumsum(now.selection.ratios[j]), r.uniform())
             better = [
-                k for k in range(10) if books_of(opt).swarm.pbest_cost[k] < books_of(opt).swarm.pbest_cost[j]
+                k for k in range(10) if search_of(opt).swarm.pbest_cost[k] < search_of(opt).swarm.pbest_cost[j]
             ] or set(range(10)) - {j}
             teacher = min(better, key=lambda k: np.linalg.norm(swarm.x[k] - swarm.x[j]))
             if algo == "alpso2" and operator == 2:
                 teacher = r.choice([k for k in range(10) if k != j])
                 assert teacher in better
-            guide, kind = [pbests[j], None, pbests[teacher], books_of(opt).swarm.best][operator], operator
+            guide, kind = [pbests[j], None, pbests[teacher], search_of(opt).swarm.best][operator], operator
         if guide is None:
             expected = swarm.x[j] + now.mean_speed * [r.normal() for _ in range(DIM)]
         else:
             expected = moved(swarm, j, now.w[0] * swarm.v[j] + 1.49618 * r.vector(DIM) * (guide - swarm.x[j]))
-        assert_allclose(books_of(opt).ledger.points[0], expected)
+        assert_allclose(search_of(opt).queue.points[0], expected)
         checked.add(kind)
     assert checked == {"offer", "ratios", 0, 1, 2, 3} | ({"pupil"} if algo == "alpso2" else set())
 
@@ -263,7 +263,7 @@ def test_alpso2_lets_only_the_q_nearest_converge():
     opt = started("alpso2", q=3)
     x = drive(opt, rugged, 1)
     nearest = np.linalg.norm(x - x[rugged(x).argmin()], axis=1).argsort()[:3]
-    assert np.flatnonzero(books_of(opt).kernel_state.learners.selection.ratios[:, 3]).tolist() == sorted(nearest)
+    assert np.flatnonzero(search_of(opt).kernel_state.learners.selection.ratios[:, 3]).tolist() == sorted(nearest)
 
 
 @pytest.mark.parametrize(("restart", "leaves"), [("on", True), ("off", False)])

@@ -12,7 +12,7 @@ from hypothesis import strategies as some
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import swarmtune as st
-from swarmtune.reading.results import Told
+from studies.folders import report, start_folder
 from swarmtune.simulators.folder import OptimizerFolder
 from tests.helpers import bowl, drive
 
@@ -50,20 +50,20 @@ class InPython:
 class InAFolder:
     def __init__(self, algo, folder):
         self.path, self.algo = folder, algo
-        self.folder = OptimizerFolder.start(folder, algo, space_up_to(5), budget=8, seed=1, parallel=3)
+        self.folder = start_folder(folder, algo, space_up_to(5), budget=8, seed=1, parallel=3)
 
     def ask(self):
         return self.folder.ask(2)
 
     def tell(self, id_, value, violation, as_run=None, replace=False):
-        self.folder.tell([Told(id_, value, [violation], params=as_run)], as_run=bool(as_run), replace=replace)
+        self.folder.tell([report(id_, value, [violation], params=as_run)], as_run=bool(as_run), replace=replace)
 
     def add(self, params, value, violation):
-        self.folder.add([Told(0, value, [violation], params=params)])
+        self.folder.add([report(0, value, [violation], params=params)])
 
     def extend(self, budget, high):
         self.folder.store.close()
-        self.folder = OptimizerFolder.start(self.path, self.algo, space_up_to(high), extend=True, budget=budget, seed=1)
+        self.folder = start_folder(self.path, self.algo, space_up_to(high), extend=True, budget=budget, seed=1)
 
     def reopen(self):
         self.folder.store.close()

@@ -13,7 +13,7 @@ from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.algorithms import find_algorithm
-from swarmtune.core.optimizer import books_of
+from swarmtune.core.optimizer import search_of
 from tests.helpers import ROOT, bowl, drive
 
 BOX = [(-5.0, 5.0)] * 4
@@ -73,7 +73,7 @@ def test_failures_never_win_and_poison_nothing(algo, direction, sign):
     asked = drive(opt, lambda x: [failures[k % 4] if p[0] > 1 else sign * bowl(p) for k, p in enumerate(x)])
     assert opt.result.nfail == (asked[:, 0] > 1).sum() > 0
     assert 0 <= sign * opt.result.fun < 0.05
-    state = books_of(opt).state()
+    state = search_of(opt).state()
     assert not any(np.isnan(array).any() for name, array in state.items() if name.startswith("state"))
 
 
@@ -239,7 +239,7 @@ def test_a_warm_start_uses_guesses_and_earlier_results(algo, count):
     earlier = 0.3 + np.random.default_rng(0).uniform(-0.01, 0.01, (count, 4))
     opt = make(algo, guesses=[[1, 2, 3, 4]], evaluated=(earlier, bowl(earlier)))
     assert (opt.result.fun, opt.result.nfev) == (bowl(earlier).min(), 0)
-    assert algo == "auto" or np.array_equal(books_of(opt).swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
+    assert algo == "auto" or np.array_equal(search_of(opt).swarm.pbest[1:3], earlier[bowl(earlier).argsort()[:2]])
     assert not np.isin(copy.deepcopy(opt).ask().x, earlier).all(axis=1).any()  # they are not evaluated again
     asked = drive(opt)
     assert asked[0].tolist() == [1, 2, 3, 4] and len(asked) == 600

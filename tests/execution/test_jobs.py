@@ -3,14 +3,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from swarmtune.execution.executors import Workforce
-from swarmtune.execution.jobs import JobRunner, Outcome
+from swarmtune.execution.jobs import Finished, JobRunner
 from swarmtune.execution.pool import Pool
 
 
 def chunk_sizes(seconds, is_remote):
     """Of a second round of 80 jobs on 64 workers, each job reporting that it took this long."""
     with ThreadPoolExecutor(2) as threads:
-        pool = Pool(Workforce(threads, 64), lambda jobs: [Outcome(job[0], seconds, None) for job in jobs])
+        pool = Pool(Workforce(threads, 64), lambda jobs: [Finished(job[0], seconds, None) for job in jobs])
         pool.is_remote = is_remote
         runner, jobs = JobRunner(pool), [(k,) for k in range(80)]
         list(runner.run(jobs))

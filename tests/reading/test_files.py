@@ -7,7 +7,7 @@ from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.reading.numbers import plain_number
-from swarmtune.reading.results import Reading, read_points, read_results
+from swarmtune.reading.results import Columns, read_points, read_results
 
 EXPECTED = [(0, 1.5), (3, -1234.25), (4, "failed")]
 PLAIN = "id,value,note\n0,1.5,é\n2,,\n3,-1234.25,\n4,failed,\n"
@@ -39,7 +39,7 @@ def saved(tmp_path, content):
 
 
 def pairs(path):
-    return [(told.id, told.value if math.isfinite(told.value) else "failed") for told in read_results(path)]
+    return [(told.id, told.mean.value if math.isfinite(told.mean.value) else "failed") for told in read_results(path)]
 
 
 @pytest.mark.parametrize("form", RESULTS)
@@ -148,7 +148,7 @@ def test_starting_points(tmp_path):
     space = st.Space({"r": st.Float(0, 9), "kind": st.Choice(["=a", True, 2])})
     guesses, results = read_points(saved(tmp_path, "R;kind;cost\n1,5;'=a;\n2;TRUE;0,25\n30;2,0;1\n"), space)
     assert guesses == [{"r": 1.5, "kind": "=a"}]
-    assert [(told.params, told.value) for told in results] == [
+    assert [(told.params, told.mean.value) for told in results] == [
         ({"r": 2, "kind": True}, 0.25),
         ({"r": 30, "kind": 2}, 1),
     ]
@@ -159,14 +159,14 @@ def test_starting_points(tmp_path):
 
 @pytest.mark.parametrize(("decimal", "value"), [(",", 1204), (".", 1.204)])
 def test_a_stated_decimal_mark_settles_it(tmp_path, decimal, value):
-    results = read_results(saved(tmp_path, "id;value\n0;987\n1;1.204\n"), how=Reading(decimal=decimal))
-    assert [told.value for told in results] == [987, value]
+    results = read_results(saved(tmp_path, "id;value\n0;987\n1;1.204\n"), how=Columns(decimal=decimal))
+    assert [told.mean.value for told in results] == [987, value]
 
 
 def test_further_columns_are_outputs_or_are_named_as_unused(tmp_path):
-    how = Reading(value_column="DRAG")
+    how = Columns(value_column="DRAG")
     (told,) = read_results(saved(tmp_path, "id,drag,violaton,note,empty\n0,1,2,fine,\n"), how=how)
-    assert (told.value, told.violations, told.outputs) == (1, None, {"violaton": 2})
+    assert (told.mean.value, told.mean.violations, told.mean.outputs) == (1, None, {"violaton": 2})
     assert "kept as an output" in how.notices["violaton"] and "not used" in how.notices["note"]
 
 

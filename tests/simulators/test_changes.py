@@ -5,8 +5,7 @@ import shutil
 import pytest
 
 import swarmtune as st
-from swarmtune.reading.results import Told
-from swarmtune.simulators.checking import point_of
+from swarmtune.core.changes import is_rounded
 from tests.helpers import FIXTURES, PLANE, PLANE_TOML, write_program
 
 SIM = "x, y = map(float, sys.argv[1:3])\nprint('mass', x)\nprint('g', -y)\nprint('h', y - 1)\nprint((x - 3) ** 2 + y)"
@@ -56,11 +55,7 @@ def test_corrections_outputs_and_other_points(cli, lab):
     ],
 )
 def test_what_counts_as_rounding(asked, written, is_same):
-    try:
-        verdict = point_of(Told(0, 1.0, params={"x": written}), {"x": asked}, PLANE, as_run=False) == {"x": asked}
-    except st.SwarmtuneError:
-        verdict = False
-    assert verdict == is_same
+    assert is_rounded(written, asked, PLANE["x"]) == is_same
 
 
 def test_optimize_is_checked_extended_and_says_when_it_only_repeats(cli):

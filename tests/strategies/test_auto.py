@@ -14,7 +14,7 @@ from scipy import optimize
 
 import swarmtune as st
 from swarmtune.core.optimizer import to_bytes
-from swarmtune.strategies.auto import surroundings
+from swarmtune.strategies.auto import local_surrogate
 from swarmtune.strategies.auto.mutation import Mutation
 from swarmtune.strategies.auto.shares import Shares
 from tests.helpers import PLANE_TOML, bowl, drive, write_program
@@ -217,7 +217,7 @@ def test_a_signal_in_the_middle_of_an_ask_loses_nothing(monkeypatch, number):
     assert len(rest) > 30 and np.array_equal(rest, unbroken[-len(rest) :])
 
 
-@pytest.mark.parametrize("broken", [(surroundings, "LocalModel"), (np.linalg, "eigh")], ids=lambda pair: pair[1])
+@pytest.mark.parametrize("broken", [(local_surrogate, "LocalModel"), (np.linalg, "eigh")], ids=lambda pair: pair[1])
 def test_it_goes_on_when_the_arithmetic_breaks_down(monkeypatch, broken):
     def fail(*arguments):
         raise np.linalg.LinAlgError

@@ -10,10 +10,10 @@ from hypothesis import strategies as some
 
 import swarmtune as st
 from swarmtune.algorithms import find_algorithm
-from swarmtune.core.books import Books
+from swarmtune.core.search import StrategySearch
+from swarmtune.strategies.progress import Stops, history_of
 from swarmtune.strategies.protocol import Start
 from swarmtune.strategies.swarm.strategy import SwarmStrategy
-from swarmtune.strategies.tally import Goal, history_of
 from tests.helpers import bowl, drive
 
 BOX = [(-5.0, 5.0)] * 3
@@ -33,13 +33,13 @@ def test_a_swarm_behind_the_protocol_runs_as_the_compiled_one_does(algo):
     opt, algorithm, box = st.optimizer(algo, BOX, budget=500, seed=3), find_algorithm(algo), np.array(BOX)
     start = Start(box, 3, box)
     strategy = SwarmStrategy(algorithm, algorithm.params(**opt.parameters), start, 500, asynchronous=False)
-    books, asked = Books(strategy, start, Goal(500)), []
-    while not books.has_ended:
-        ids, points = books.hand_out(None)
-        books.take(ids, bowl(points), np.empty((len(ids), 0)))
+    search, asked = StrategySearch(lambda: strategy, start, Stops(500), confirms=False), []
+    while not search.has_ended:
+        ids, points = search.hand_out(None)
+        search.take(ids, bowl(points), np.empty((len(ids), 0)))
         asked.append(points)
     assert np.array_equal(np.vstack(asked), drive(opt))
-    assert np.array_equal(history_of(books.standing()[0]), opt.result.history)
+    assert np.array_equal(history_of(search.standing()[0]), opt.result.history)
 
 
 @every_algorithm

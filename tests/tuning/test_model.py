@@ -7,9 +7,9 @@ from scipy.optimize import check_grad
 
 import swarmtune as st
 from swarmtune.models.gaussian_process import GaussianProcess, Likelihood, Observations
+from swarmtune.spaces.cube import Cube
 from swarmtune.tuning.scores import as_runs
 from swarmtune.tuning.search.surrogate import MOST_OBSERVATIONS, Surrogate
-from swarmtune.tuning.search.unit_cube import UnitCube
 from tests.helpers import PLANE
 
 
@@ -39,7 +39,7 @@ def test_it_smooths_noise_and_knows_its_uncertainty():
 def fitted(points, runs, score="mean"):
     """`runs` are (candidate, instance, cost), each on a seed of its own."""
     entries = [(candidate, instance, row, cost) for row, (candidate, instance, cost) in enumerate(runs)]
-    return Surrogate(UnitCube(PLANE), np.array(points), as_runs(entries), score)
+    return Surrogate(Cube(PLANE), np.array(points), as_runs(entries), score)
 
 
 def test_a_mean_of_many_runs_outweighs_a_lucky_one():

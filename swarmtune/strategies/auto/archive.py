@@ -1,29 +1,22 @@
 """The results that all parts share. Its size is bounded: old results make way, except for the best."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
 from swarmtune.arrays import Bools, Floats
+from swarmtune.strategies.progress import is_feasible
 from swarmtune.strategies.protocol import Outcome, Saved
 
 # A value this many times further above the others than they are spread stands for "do not go here".
 _PENALTY_GAP = 1e5
 
 
-class Entry(NamedTuple):
-    unit: Floats
-    outcome: Outcome
-    cost: float
-
-
 def gain(before: float, after: float) -> float:
     """By how much a cost fell. A fall from an infeasible or failed result has no size, and counts as next to none."""
     if not after < before:
         return 0.0
-    return before / 2 - after / 2 if before < LARGEST_PLAIN_COST else 1e-300
+    return before / 2 - after / 2 if is_feasible(before) else 1e-300
 
 
 class Archive(Saved):
@@ -76,21 +69,22 @@ class Archive(Saved):
     def cost_at(self, unit: Floats) -> float | None:
         return self._costs.get(unit.tobytes())
 
-    def add(self, entry: Entry) -> None:
+    def add(self, unit: Floats, outcome: Outcome) -> None:
+        cost = outcome.cost
         if self._count >= self._capacity:
             kept = np.arange(self._count) >= self._count // 4
             kept[np.argsort(self.costs, kind="stable")[: self._count // 20]] = True
             self._rows = self._rows[kept]
-        constraints = entry.outcome.constraints if entry.cost < math.inf else ()
+        constraints = outcome.constraints if cost < math.inf else ()
         if (missing := len(constraints) - self.constraints.shape[1]) > 0:
             self._rows = np.pad(self._rows, ((0, 0), (0, missing)))
         row = self._buffer[self._count]
-        row[: self._dim] = entry.unit
-        row[self._dim :] = entry.cost, entry.outcome.value, *constraints, *[0.0] * max(0, -missing)
-        self._count, self._worst_cost = self._count + 1, max(self._worst_cost, entry.cost)
-        self._costs[entry.unit.tobytes()] = entry.cost
-        if entry.cost < self.best_cost:
-            self.best, self.best_cost = entry.unit, entry.cost
+        row[: self._dim] = unit
+        row[self._dim :] = cost, outcome.value, *constraints, *[0.0] * max(0, -missing)
+        self._count, self._worst_cost = self._count + 1, max(self._worst_cost, cost)
+        self._costs[unit.tobytes()] = cost
+        if cost < self.best_cost:
+            self.best, self.best_cost = unit, cost
 
     def unusable(self) -> Bools:
         """Failures, and penalty values such as 1e30, which say no more than a failure does."""

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
 from swarmtune.arrays import Floats
 from swarmtune.models.trust import Quadratic, Region, in_box
-from swarmtune.strategies.auto.archive import Entry
 from swarmtune.strategies.auto.cma import Distribution, usual_population
-from swarmtune.strategies.auto.part import Commons, Part
-from swarmtune.strategies.auto.surroundings import Surroundings
+from swarmtune.strategies.auto.local_surrogate import LocalSurrogate
+from swarmtune.strategies.auto.part import Context, Part
+from swarmtune.strategies.progress import is_feasible
+from swarmtune.strategies.protocol import Outcome
 
 # A forecast's error is measured against the spread of its generation's forecasts.
 _FIRST_ERROR, _LARGEST_ERROR, _ERROR_RATE = 0.5, 3.0, 0.15
@@ -32,8 +32,8 @@ class Evolution(Part):
         *("_quota", "_next", "_out", "_told", "_stranger", "_bests"),
     )
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._population, self._runs = usual_population(self._cube.dim), 0
         self.recover()
 
@@ -41,7 +41,7 @@ class Evolution(Part):
         self._restart(self._archive.best)
 
     def _restart(self, mean: Floats) -> None:
-        self._distribution, self._error = Distribution(mean, self._commons.first_step), _FIRST_ERROR
+        self._distribution, self._error = Distribution(mean, self._context.first_step), _FIRST_ERROR
         self._offspring, self._forecasts, self._spread = np.empty((0, len(mean))), np.empty(0), 0.0
         self._quota = self._next = 0  # the results that end this generation, and its next row to hand out
         # Per point under way: its generation, its row there, its forecast, their spread, and the point.
@@ -82,21 +82,19 @@ class Evolution(Part):
                     break
         return None
 
-    def absorb(self, ticket: str, entry: Entry) -> None:
+    def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         if ticket not in self._out:  # it is from before a restart
             return
         generation, row, forecast, spread, *point = self._out.pop(ticket)
-        self._told.append([row if generation == self._distribution.generation else _FOREIGN, entry.cost, *point])
-        if entry.cost < math.inf and 0 < spread < math.inf and math.isfinite(forecast):
-            self._error += _ERROR_RATE * (
-                min(abs(entry.outcome.value - forecast) / spread, _LARGEST_ERROR) - self._error
-            )
+        self._told.append([row if generation == self._distribution.generation else _FOREIGN, outcome.cost, *point])
+        if outcome.cost < math.inf and 0 < spread < math.inf and math.isfinite(forecast):
+            self._error += _ERROR_RATE * (min(abs(outcome.value - forecast) / spread, _LARGEST_ERROR) - self._error)
 
-    def follow(self, entry: Entry) -> None:
+    def follow(self, unit: Floats, cost: float) -> None:
         if self._runs == 1:  # the later runs are there to find other minima
-            self._stranger = [[_FOREIGN, entry.cost, *entry.unit.tolist()]]
+            self._stranger = [[_FOREIGN, cost, *unit.tolist()]]
 
-    def _fit(self) -> Surroundings | None:
+    def _fit(self) -> LocalSurrogate | None:
         now = self._distribution
         return self._modeller.fit(np.clip(now.mean, 0, 1), now.sigma * now.shape, now.inverse / now.sigma)
 
@@ -110,13 +108,13 @@ class Evolution(Part):
             offspring += jumps * grain * self._generator.choice((-1, 1), offspring.shape)
         return offspring
 
-    def _models_minimum(self, around: Surroundings) -> Floats:
+    def _models_minimum(self, around: LocalSurrogate) -> Floats:
         mean = np.clip(self._distribution.mean, 0, 1)
         goal = Quadratic(0.0, *around.model.derivatives(0, around.steps_to(mean)))
         region = Region(_MODEL_STEP * math.sqrt(len(mean)) / around.unit, around.shape, -mean, 1 - mean)
         return mean + around.shape @ in_box(goal, region)
 
-    def _breed(self, around: Surroundings | None) -> None:
+    def _breed(self, around: LocalSurrogate | None) -> None:
         """A new generation, in the order of the model's forecasts and with the model's own minimum among them."""
         offspring, self._forecasts = self._sample(self._population), np.empty(0)
         self._quota, self._next, self._told, self._stranger = self._population, 0, [], []
@@ -127,25 +125,25 @@ class Evolution(Part):
             offspring, self._forecasts = offspring[order], around.model.unwarped(values[order])
             self._spread = 1.3 * float(np.abs(self._forecasts - np.median(self._forecasts)).mean())
             wanted = math.ceil(self._population * min(_LARGEST_SHARE, _SHARE_PER_ERROR * self._error))
-            self._quota = min(self._population, max(wanted, self._commons.allowance.evaluations_per_fit))
+            self._quota = min(self._population, max(wanted, self._context.fit_budget.evaluations_per_fit))
         self._offspring = offspring
 
-    def _ranked(self, around: Surroundings | None) -> Floats:
+    def _ranked(self, around: LocalSurrogate | None) -> Floats:
         """The points told and the offspring that were not, best first."""
         told = np.array(self._told + self._stranger)
         points, order = told[:, 2:], np.argsort(told[:, 1], kind="stable")
-        if len(self._told) < self._population or (around is not None and self._commons.is_noisy):
+        if len(self._told) < self._population or (around is not None and self._context.is_noisy):
             untold = np.setdiff1d(np.arange(self._population), told[:, 0].astype(int))
             points = np.vstack([points, self._offspring[untold]])
             by_model = np.arange(len(points)) if around is None else around.ranked(self._cube.settle(points))
-            if around is None or not self._commons.is_noisy:
+            if around is None or not self._context.is_noisy:
                 by_model[by_model < len(told)] = order  # real results decide the order among themselves
             order = by_model
         # Points outside the box were evaluated at its edge. They lose places, or the mean would drift off.
         outside = (((points - np.clip(points, 0, 1)) / self._distribution.deviations) ** 2).mean(axis=1)
         return points[order[np.argsort(np.arange(len(order)) + len(order) * outside[order], kind="stable")]]
 
-    def _end_generation(self, around: Surroundings | None) -> bool:
+    def _end_generation(self, around: LocalSurrogate | None) -> bool:
         """Move the distribution. True if that was the end of a run, and the next has started."""
         now, sigma, points = self._distribution, self._distribution.sigma, self._ranked(around)
         size = now.size
@@ -153,7 +151,7 @@ class Evolution(Part):
         if around is not None:
             if len(self._told) < self._population and now.sigma < sigma:
                 now.sigma *= (sigma / now.sigma) ** (_HESITATION * min(1.0, self._error / _FIRST_ERROR))
-            if self._commons.is_noisy and around.forecast(points)[0].std() < _LEAST_SIGNAL * around.model.noise:
+            if self._context.is_noisy and around.forecast(points)[0].std() < _LEAST_SIGNAL * around.model.noise:
                 now.sigma *= max(1.0, _REGROW * size / now.size)
             if self._error < 1:
                 change = around.inverse @ now.shape
@@ -163,7 +161,7 @@ class Evolution(Part):
         if not self._is_spent():
             return False
         self._runs, self._population = self._runs + 1, min(2 * self._population, _MOST_POPULATION)
-        self._restart(self._commons.anywhere(0.1))
+        self._restart(self._context.anywhere(0.1))
         return True
 
     def _is_spent(self) -> bool:
@@ -172,11 +170,11 @@ class Evolution(Part):
         self._bests = [*self._bests[1 - 3 * window :], min(told[1] for told in self._told)]
         if self._distribution.deviations.max() < _NARROWEST:
             return True
-        if self._commons.is_noisy and len(set(self._bests)) > 1:
+        if self._context.is_noisy and len(set(self._bests)) > 1:
             return False
         latest = self._bests[-10:]
         if len(latest) == 10 and max(latest) < math.inf:
-            behind = min(latest) - self._archive.best_cost if min(latest) < LARGEST_PLAIN_COST else 0.0
+            behind = min(latest) - self._archive.best_cost if is_feasible(min(latest)) else 0.0
             if max(latest) - min(latest) <= max(1e-14 * abs(latest[0]), _HOPELESS * behind):
                 return True
         before, after = sorted(self._bests[:window]), sorted(self._bests[-window:])

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from swarmtune.algorithms.swarm import LARGEST_PLAIN_COST
 from swarmtune.arrays import Bools, Floats
 from swarmtune.models.failures import dividing_plane
 from swarmtune.models.trust import Quadratic, Region, evening_out, within_limits
-from swarmtune.strategies.auto.archive import Entry
-from swarmtune.strategies.auto.part import Commons, Part
-from swarmtune.strategies.auto.surroundings import Surroundings
+from swarmtune.strategies.auto.local_surrogate import LocalSurrogate
+from swarmtune.strategies.auto.part import Context, Part
+from swarmtune.strategies.progress import is_feasible
+from swarmtune.strategies.protocol import Outcome
 
 # The radius after a step that brought most of the forecast fall, some of it, and little; and after a dead end.
 _GROW, _KEEP, _SHRINK, _COLLAPSE = 2.0, 1.0, 0.6, 0.3
@@ -29,29 +29,29 @@ class LocalSearch(Part):
     name = "local search"
     saved = ("_modeller", "_centre", "_cost", "_radius", "_shape", "_inverse", "_out", "_has_missed")
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self.recover()
 
     def recover(self) -> None:
         self._restart(self._archive.best, self._archive.best_cost)
 
     def _restart(self, centre: Floats, cost: float) -> None:
-        self._centre, self._cost, self._radius = centre, cost, self._commons.first_step
+        self._centre, self._cost, self._radius = centre, cost, self._context.first_step
         self._shape = self._inverse = np.eye(len(centre))
         self._out: dict[str, list[float]] = {}  # of the step under way: its length, and the fall that it should bring
         self._has_missed = False
 
-    def follow(self, entry: Entry) -> None:
-        distance = float(np.linalg.norm(self._inverse @ (entry.unit - self._centre)))
-        self._radius = max(self._radius, min(self._commons.first_step, distance))
-        self._centre, self._cost = entry.unit, entry.cost
+    def follow(self, unit: Floats, cost: float) -> None:
+        distance = float(np.linalg.norm(self._inverse @ (unit - self._centre)))
+        self._radius = max(self._radius, min(self._context.first_step, distance))
+        self._centre, self._cost = unit, cost
 
     def propose(self, ticket: str) -> Floats | None:
         if not self._modeller.may_fit:
             return None
         if self._radius < (_SMALLEST_RADIUS if self._cost <= self._archive.best_cost else _NOT_WORTH_POLISHING):
-            self._restart(self._commons.anywhere(0.05), math.inf)
+            self._restart(self._context.anywhere(0.05), math.inf)
             return self._centre if self._archive.is_new(self._centre) else None
         around = self._modeller.fit(self._centre, self._shape * self._radius, self._inverse / self._radius)
         if around is None:
@@ -62,31 +62,31 @@ class LocalSearch(Part):
         unit = None if wants_probe else self._step(ticket, around)
         return self._probe(around) if unit is None else unit
 
-    def absorb(self, ticket: str, entry: Entry) -> None:
+    def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         if ticket in self._out:
             length, forecast = self._out.pop(ticket)
-            self._has_missed = not entry.cost < self._cost
+            self._has_missed = not outcome.cost < self._cost
             if self._has_missed:
                 shrunk = min(self._radius, 3 * length) * _AFTER_MISSES ** (1 / self._cube.dim)
                 self._radius = max(shrunk, _COLLAPSE * self._radius)
             else:
-                fall = self._cost - entry.cost
+                fall = self._cost - outcome.cost
                 factor = _GROW if fall > 0.7 * forecast else _KEEP if fall > 0.1 * forecast else _SHRINK
                 self._radius = min(max(_SHRINK * self._radius, factor * length), _LARGEST_RADIUS)
-        if entry.cost < self._cost:
-            self._centre, self._cost = entry.unit, entry.cost
+        if outcome.cost < self._cost:
+            self._centre, self._cost = unit, outcome.cost
 
     def _movable(self) -> Bools:
         """Choices stay as they are, and so do whole numbers whose next value is out of reach."""
         cube, reach = self._cube, np.linalg.norm(self._shape, axis=1) * self._radius
         return cube.exists(self._centre) & ~cube.is_choice & (cube.grain(self._centre) < 2 * reach)
 
-    def _has_blind_direction(self, around: Surroundings) -> bool:
+    def _has_blind_direction(self, around: LocalSurrogate) -> bool:
         steps = around.steps * around.unit
         near = steps[np.einsum("ij,ij->i", steps, steps) < _NEAR**2]
         return len(near) <= self._cube.dim or bool(np.linalg.eigvalsh(near.T @ near)[0] < _LEAST_SPREAD)
 
-    def _probe(self, around: Surroundings) -> Floats | None:
+    def _probe(self, around: LocalSurrogate) -> Floats | None:
         """A point nearby where the model is least sure; or its opposite, if that is nearly so and looks better."""
         steps = self._generator.standard_normal((_PROBE_DIRECTIONS, self._cube.dim))
         steps *= _PROBE_LENGTH * self._radius / np.linalg.norm(steps, axis=1, keepdims=True)
@@ -100,7 +100,7 @@ class LocalSearch(Part):
         self._radius *= _COLLAPSE
         return None
 
-    def _step(self, ticket: str, around: Surroundings) -> Floats | None:
+    def _step(self, ticket: str, around: LocalSurrogate) -> Floats | None:
         model, origin = around.model, np.zeros(self._cube.dim)
         levels = model.predict(origin[None])[0]
         goal, *limits = (Quadratic(level, *model.derivatives(k, origin)) for k, level in enumerate(levels))
@@ -108,7 +108,7 @@ class LocalSearch(Part):
         step = around.steps_to(unit)
         length = float(np.linalg.norm(step)) * around.unit * self._radius
         before, after = model.unwarped(np.array([goal.level, goal.value(step)])).tolist()
-        is_useless = after >= before and self._cost < LARGEST_PLAIN_COST  # from an infeasible point, a rise is fine
+        is_useless = after >= before and is_feasible(self._cost)  # from an infeasible point, a rise is fine
         if is_useless or length < 1e-3 * self._radius or not self._archive.is_new(unit):
             self._radius *= _COLLAPSE
             return None
@@ -116,7 +116,7 @@ class LocalSearch(Part):
         self._reshape(goal.hessian)
         return unit
 
-    def _best_point(self, around: Surroundings, goal: Quadratic, limits: list[Quadratic]) -> Floats:
+    def _best_point(self, around: LocalSurrogate, goal: Quadratic, limits: list[Quadratic]) -> Floats:
         cube, centre, movable, walls = self._cube, self._centre, self._movable(), []
         if around.failed.any():
             level, slope = dividing_plane(around.known * around.unit, around.failed)

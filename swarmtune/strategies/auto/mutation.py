@@ -3,8 +3,9 @@
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.strategies.auto.archive import Entry, gain
-from swarmtune.strategies.auto.part import Commons, Part
+from swarmtune.strategies.auto.archive import gain
+from swarmtune.strategies.auto.part import Context, Part
+from swarmtune.strategies.protocol import Outcome
 
 _SIZES = np.array([0.4, 0.15, 0.05, 0.015, 0.004])  # standard deviations, as shares of a range
 _FIRST_ODDS = np.array([1.0, 1.0, 0.6, 0.3, 0.1])
@@ -18,8 +19,8 @@ class Mutation(Part):
     name = "mutation"
     saved = ("_modeller", "_out", "_tries", "_gains", "_parent", "_parent_cost")
 
-    def __init__(self, commons: Commons) -> None:
-        super().__init__(commons)
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
         self._out: dict[str, int] = {}  # the size that each point under way was drawn with
         self._tries, self._gains = np.zeros((2, len(_SIZES)))
         self._parent, self._parent_cost = self._archive.best, np.inf
@@ -53,11 +54,11 @@ class Mutation(Part):
         is_blocked = np.abs(cube.settle(parent + steps) - parent) < 0.1 * np.abs(steps)
         return cube.settle(parent + is_changed * np.where(is_blocked, -steps, steps))
 
-    def absorb(self, ticket: str, entry: Entry) -> None:
+    def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         size = self._out.pop(ticket, None)
         if size is not None:
             self._tries, self._gains = _MEMORY * self._tries, _MEMORY * self._gains
             self._tries[size] += 1
-            self._gains[size] += gain(self._parent_cost, entry.cost)
-        if entry.cost <= self._parent_cost < np.inf:  # an equal value moves it along a plateau
-            self._parent, self._parent_cost = entry.unit, entry.cost
+            self._gains[size] += gain(self._parent_cost, outcome.cost)
+        if outcome.cost <= self._parent_cost < np.inf:  # an equal value moves it along a plateau
+            self._parent, self._parent_cost = unit, outcome.cost

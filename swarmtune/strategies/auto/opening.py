@@ -3,15 +3,15 @@
 import numpy as np
 
 from swarmtune.arrays import Floats
-from swarmtune.strategies.auto.part import Commons, Part
+from swarmtune.strategies.auto.part import Context, Part
 
 
 class Opening(Part):
     name = "opening"
     saved = ("_axes", "_has_centre")
 
-    def __init__(self, commons: Commons, guesses: Floats, start_box: Floats) -> None:
-        super().__init__(commons)
+    def __init__(self, context: Context, guesses: Floats, start_box: Floats) -> None:
+        super().__init__(context)
         # Enough earlier results make a model possible at once.
         is_needed = int((self._archive.costs < np.inf).sum()) <= 2 * self._cube.dim
         self._axes = self._generator.permutation(self._cube.dim).tolist() * is_needed
@@ -30,7 +30,7 @@ class Opening(Part):
         unit = self._archive.best.copy()
         if self._has_centre:
             d = self._axes.pop()
-            step = max(self._commons.first_step, self._cube.grain(unit)[d]) * self._generator.choice((-1, 1))
+            step = max(self._context.first_step, self._cube.grain(unit)[d]) * self._generator.choice((-1, 1))
             unit[d] += step if 0 <= unit[d] + step <= 1 else -step
         self._has_centre = True
         return unit

@@ -4,25 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarmtune.algorithms.auto import Params
 from swarmtune.arrays import Floats
 from swarmtune.models.failures import chance_of_failure
-from swarmtune.strategies.auto.allowance import Allowance
-from swarmtune.strategies.auto.archive import Archive, Entry
-from swarmtune.strategies.auto.cube import Cube
-from swarmtune.strategies.auto.surroundings import Modeller
-from swarmtune.strategies.protocol import Saved
+from swarmtune.spaces.cube import Cube
+from swarmtune.strategies.auto.archive import Archive
+from swarmtune.strategies.auto.fit_budget import FitBudget
+from swarmtune.strategies.auto.local_surrogate import Modeller
+from swarmtune.strategies.protocol import Outcome, Saved
 
 _PLACES_COMPARED = 8
 
 
 @dataclass(frozen=True)
-class Commons:
+class Context:
     cube: Cube
     archive: Archive
-    allowance: Allowance
+    fit_budget: FitBudget
     generator: np.random.Generator
-    first_step: float
+    params: Params
     is_noisy: bool
+
+    @property
+    def first_step(self) -> float:
+        return self.params.first_step
 
     def anywhere(self, margin: float = 0.0) -> Floats:
         """A random point, this far from the bounds. Where some have failed, it is the safest of several."""
@@ -38,20 +43,24 @@ class Part(Saved):
 
     name: str
 
-    def __init__(self, commons: Commons) -> None:
-        self._commons = commons
-        self._cube, self._archive, self._generator = commons.cube, commons.archive, commons.generator
-        self._modeller = Modeller(commons.cube, commons.archive, commons.allowance, commons.is_noisy)
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._cube, self._archive, self._generator = context.cube, context.archive, context.generator
+        self._modeller = Modeller(context.cube, context.archive, context.fit_budget, context.is_noisy)
 
     def propose(self, ticket: str) -> Floats | None:
         """A settled point that is new, or None if it has none for now."""
         raise NotImplementedError
 
-    def absorb(self, ticket: str, entry: Entry) -> None:
+    def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         """The result of one of its own points."""
 
-    def follow(self, entry: Entry) -> None:
+    def follow(self, unit: Floats, cost: float) -> None:
         """Another part has found the best point so far."""
+
+    def favourite(self) -> Floats | None:
+        """The point that it believes best if values are noisy, or None if it has no view."""
+        return None
 
     def recover(self) -> None:
         """Its arithmetic has broken down: forget what led there."""

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,60 +10,73 @@ from swarmtune.algorithms.auto import Params
 from swarmtune.algorithms.base import SwarmParams
 from swarmtune.arrays import Floats
 from swarmtune.models.blas import one_blas_thread
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Space
-from swarmtune.strategies.auto.allowance import Allowance
-from swarmtune.strategies.auto.archive import Archive, Entry, gain
-from swarmtune.strategies.auto.cube import Cube
+from swarmtune.strategies.auto.archive import Archive, gain
 from swarmtune.strategies.auto.evolution import Evolution
+from swarmtune.strategies.auto.fit_budget import FitBudget
 from swarmtune.strategies.auto.local import LocalSearch
+from swarmtune.strategies.auto.local_surrogate import model_size
 from swarmtune.strategies.auto.mutation import Mutation
 from swarmtune.strategies.auto.opening import Opening
-from swarmtune.strategies.auto.part import Commons, Part
+from swarmtune.strategies.auto.part import Context, Part
 from swarmtune.strategies.auto.shares import Shares
-from swarmtune.strategies.auto.surroundings import model_size
 from swarmtune.strategies.auto.swarm import GuidedSwarm
-from swarmtune.strategies.protocol import Outcome, Proposal, Saved, Start
+from swarmtune.strategies.protocol import BaseStrategy, Outcome, Proposal, Start, State
 
 _GUESSES, _ANYWHERE = "guesses", "random points"
-# The base shares of local search, CMA-ES, mutation and the swarm. Under noise a new best is mostly luck, which
-# would mislead all but CMA-ES. But CMA-ES takes choices for numbers.
-_BASE_SHARES, _NOISY_SHARES = (0.1, 0.8, 0.07, 0.03), (0.0, 1.0, 0.0, 0.0)
 _FOR_CHOICES = 0.7  # what mutation takes from the others if every variable is an unordered choice
 
 
+class _Member(NamedTuple):
+    kind: type[Part]
+    share: float  # of the budget, before any is earned
+    noisy_share: float
+
+
+# By their keys in a checkpoint. Under noise a new best is mostly luck, which would mislead all but CMA-ES.
+_PARTS = {
+    "local": _Member(LocalSearch, 0.1, 0.0),
+    "evolution": _Member(Evolution, 0.8, 1.0),
+    "mutation": _Member(Mutation, 0.07, 0.0),
+    "swarm": _Member(GuidedSwarm, 0.03, 0.0),
+}
+
+
 def _base_shares(cube: Cube, is_noisy: bool) -> list[float]:
-    shares = np.array(_NOISY_SHARES if is_noisy else _BASE_SHARES)
-    moved = _FOR_CHOICES * np.sqrt(cube.is_unordered.mean())
-    return list((shares + moved * (np.array([0, 0, 1, 0]) - shares)).tolist())
+    """CMA-ES takes choices for numbers, so mutation gets more where there are some."""
+    shares = np.array([member.noisy_share if is_noisy else member.share for member in _PARTS.values()])
+    for_choices = np.array([member.kind is Mutation for member in _PARTS.values()])
+    return list((shares + _FOR_CHOICES * np.sqrt(cube.is_unordered.mean()) * (for_choices - shares)).tolist())
 
 
-class Portfolio(Saved):
-    saved = (
-        *("_generator", "_archive", "_allowance", "_shares", "_owners", "_guesses"),
-        *("_opening", "_local", "_evolution", "_mutation", "_swarm"),
-    )
+class Portfolio(BaseStrategy):
+    saved = ("_generator", "_archive", "_fit_budget", "_shares", "_owners", "_guesses", "_opening")
 
     def __init__(self, space: Space, params: SwarmParams, start: Start, budget: int, is_noisy: bool) -> None:
         assert isinstance(params, Params)
         cube = self._cube = Cube(space)
         self._generator = np.random.default_rng(start.seed)
         size = model_size(cube.dim, is_noisy)
-        self._archive, self._allowance = Archive(cube.dim, 4 * size), Allowance(cube.dim, size, budget)
+        self._archive, self._fit_budget = Archive(cube.dim, 4 * size), FitBudget(cube.dim, size, budget)
         for point, outcome in start.earlier:
-            self._archive.add(self._entry(point, outcome))
-        commons = Commons(cube, self._archive, self._allowance, self._generator, params.first_step, is_noisy)
-        self._anywhere = commons.anywhere
+            self._archive.add(self._unit(point), outcome)
+        context = Context(cube, self._archive, self._fit_budget, self._generator, params, is_noisy)
+        self._anywhere = context.anywhere
         self._guesses = [guess.tolist() for guess in start.guesses]
         guesses = cube.units(np.reshape(start.guesses, (-1, len(start.box))))
-        self._opening = Opening(commons, guesses, cube.units(start.start_box.T))
-        self._local, self._evolution = LocalSearch(commons), Evolution(commons)
-        self._mutation, self._swarm = Mutation(commons), GuidedSwarm(commons, params)
-        self._parts: list[Part] = [self._local, self._evolution, self._mutation, self._swarm]
+        self._opening = Opening(context, guesses, cube.units(start.start_box.T))
+        self._parts = [member.kind(context) for member in _PARTS.values()]
         self._shares = Shares(_base_shares(cube, is_noisy), cube.dim)
         self._owners: dict[str, int] = {}  # by ticket, the part that proposed each point under way
 
-    def _entry(self, point: Floats, outcome: Outcome) -> Entry:
-        return Entry(self._unit(point), outcome, outcome.cost)
+    def state(self) -> State:
+        return super().state() | {key: part.state() for key, part in zip(_PARTS, self._parts, strict=True)}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        for key, part in zip(_PARTS, self._parts, strict=True):
+            part.restore(state[key])
 
     def _unit(self, point: Floats) -> Floats:
         return self._cube.settle(self._cube.units(point[None]))[0]
@@ -75,7 +89,7 @@ class Portfolio(Saved):
             proposal = Proposal(np.array(self._guesses.pop(0)), _GUESSES)
             unit = self._unit(proposal.point)
         else:
-            self._allowance.earn()
+            self._fit_budget.earn()
             with one_blas_thread(), np.errstate(all="ignore"):
                 unit, name = self._choose(str(ticket))
             proposal = Proposal(self._point(unit), name)
@@ -97,17 +111,17 @@ class Portfolio(Saved):
 
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         asked = self._archive.out.pop(str(ticket), None)
-        entry = self._entry(point, outcome) if asked is None else Entry(np.array(asked), outcome, outcome.cost)
+        unit, cost = self._unit(point) if asked is None else np.array(asked), outcome.cost
         before, owner = self._archive.best_cost, self._owners.pop(str(ticket), None)
-        if not outcome.is_free or self._archive.cost_at(entry.unit) is None:
-            self._archive.add(entry)
+        if not outcome.is_free or self._archive.cost_at(unit) is None:
+            self._archive.add(unit, outcome)
         if owner is not None:
-            self._shares.note(owner, gain(before, entry.cost))
+            self._shares.note(owner, gain(before, cost))
         for number, part in enumerate(self._parts):
             if number == owner:
-                part.absorb(str(ticket), entry)
-            elif entry.cost < before:
-                part.follow(entry)
+                part.absorb(str(ticket), unit, outcome)
+            elif cost < before:
+                part.follow(unit, cost)
 
     def remembered(self) -> list[tuple[Floats, Outcome]]:
         archive = self._archive
@@ -121,8 +135,10 @@ class Portfolio(Saved):
     def favourite(self) -> Proposal | None:
         """The point that it believes best, if values are noisy."""
         with one_blas_thread(), np.errstate(all="ignore"):
-            unit = _attempt(self._evolution, self._evolution.favourite)
-        return None if unit is None else Proposal(self._point(unit), Evolution.name)
+            for part in self._parts:
+                if (unit := _attempt(part, part.favourite)) is not None:
+                    return Proposal(self._point(unit), part.name)
+        return None
 
 
 def _attempt(part: Part, find: Callable[[], Floats | None]) -> Floats | None:

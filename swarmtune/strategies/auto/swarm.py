@@ -7,8 +7,7 @@ import numpy as np
 from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.base import Algorithm, SwarmParams
 from swarmtune.arrays import Floats
-from swarmtune.strategies.auto.archive import Entry
-from swarmtune.strategies.auto.part import Commons, Part
+from swarmtune.strategies.auto.part import Context, Part
 from swarmtune.strategies.protocol import Outcome, Start, State
 from swarmtune.strategies.swarm.strategy import SwarmStrategy
 
@@ -24,9 +23,9 @@ class GuidedSwarm(Part):
     name = "swarm"
     saved = ("_modeller",)
 
-    def __init__(self, commons: Commons, params: SwarmParams) -> None:
-        super().__init__(commons)
-        self._params = params
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._params = context.params
         self._swarm: SwarmStrategy | None = None  # its kernels are loaded only once it has a turn
 
     def _launched(self, earlier: list[tuple[Floats, Outcome]], seed: int) -> SwarmStrategy:
@@ -49,7 +48,7 @@ class GuidedSwarm(Part):
     def propose(self, ticket: str) -> Floats | None:
         if self._swarm is None:
             self._swarm = self._launched(self._leaders(), int(self._generator.integers(2**31)))
-        around = self._modeller.fit_round(self._archive.best, self._commons.first_step)
+        around = self._modeller.fit_round(self._archive.best, self._context.first_step)
         for skipped in range(_MOST_SKIPPED + 1):
             proposal = self._swarm.propose(int(ticket))
             if proposal is None:
@@ -65,13 +64,13 @@ class GuidedSwarm(Part):
             self._swarm = None
         return None
 
-    def absorb(self, ticket: str, entry: Entry) -> None:
+    def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         if self._swarm is not None:
-            self._swarm.absorb(int(ticket), entry.unit, entry.outcome)
+            self._swarm.absorb(int(ticket), unit, outcome)
 
-    def follow(self, entry: Entry) -> None:
+    def follow(self, unit: Floats, cost: float) -> None:
         if self._swarm is not None:
-            self._swarm.follow(entry.unit, entry.cost)
+            self._swarm.follow(unit, cost)
 
     def state(self) -> State:
         return super().state() | {"swarm": None if self._swarm is None else self._swarm.state()}

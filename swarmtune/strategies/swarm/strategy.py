@@ -4,23 +4,23 @@ import numpy as np
 
 from swarmtune.algorithms.base import Algorithm, SwarmParams
 from swarmtune.arrays import Floats
-from swarmtune.strategies.protocol import Outcome, Proposal, Saved, Start
+from swarmtune.strategies.progress import Stops
+from swarmtune.strategies.protocol import BaseStrategy, Outcome, Proposal, Start
 from swarmtune.strategies.swarm.compiled import CompiledSwarm
-from swarmtune.strategies.tally import Goal
 
 _NEVER = 2**62
 
 
-class SwarmStrategy(Saved):
+class SwarmStrategy(BaseStrategy):
     """`budget` paces the swarm, and ends it."""
 
     saved = ("compiled", "_ids")
 
     def __init__(self, algorithm: Algorithm, params: SwarmParams, start: Start, budget: int, asynchronous: bool):
         self._name = algorithm.name
-        self.compiled = CompiledSwarm(algorithm, params, start, Goal(budget, stall=_NEVER), asynchronous)
+        self.compiled = CompiledSwarm(algorithm, params, start, Stops(budget, stall=_NEVER), asynchronous)
         # Its own history is of no use, and would overflow once free results have raised its budget.
-        self.compiled.ledger.marks[:] = _NEVER
+        self.compiled.queue.marks[:] = _NEVER
         self._ids: dict[str, int] = {}  # by ticket
 
     def propose(self, ticket: int) -> Proposal | None:
@@ -35,7 +35,7 @@ class SwarmStrategy(Saved):
         if id_ is None:
             self.follow(point, outcome.cost)
         else:
-            self.compiled.ledger.tally["budget"] += outcome.is_free
+            self.compiled.queue.counters["budget"] += outcome.is_free
             self.compiled.take(np.array([id_]), np.array([outcome.value]), np.array([[outcome.violation]]))
 
     def follow(self, point: Floats, cost: float) -> None:
@@ -49,9 +49,9 @@ class SwarmStrategy(Saved):
 
     def own_best(self, ticket: int) -> Floats:
         """The best point so far of the particle whose point is out with this ticket."""
-        ledger = self.compiled.ledger
-        row = int(np.flatnonzero(ledger.ids == self._ids[str(ticket)])[0])
-        return self.compiled.swarm.pbest[ledger.particle[row]]
+        queue = self.compiled.queue
+        row = int(np.flatnonzero(queue.ids == self._ids[str(ticket)])[0])
+        return self.compiled.swarm.pbest[queue.particle[row]]
 
     @property
     def spread(self) -> float:

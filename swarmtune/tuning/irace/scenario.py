@@ -10,9 +10,10 @@ from typing import Any
 
 from swarmtune.errors import SwarmtuneError, located, one_of, whole_number
 from swarmtune.execution.command import Runner, find_program
-from swarmtune.execution.output import Reading, ResultRule
+from swarmtune.execution.output import ResultRule
 from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
+from swarmtune.trials import Measurement
 from swarmtune.tuning.irace.instances import Instance, in_folder, listed, missing_files
 from swarmtune.tuning.irace.options import Options, read_options
 from swarmtune.tuning.irace.parameters import IraceSpace, read_configurations, read_parameters
@@ -35,9 +36,9 @@ class _TargetRunner(ProgramTarget):
     bound: float | None
     penalty: float  # the factor on the cost of a run that reaches the bound
 
-    def __call__(self, *run: Any) -> Reading:
+    def __call__(self, *run: Any) -> Measurement:
         reading = ProgramTarget.__call__(self, *run)
-        has_timed_out = self.bound and self.penalty != 1 and reading.value >= self.bound
+        has_timed_out = self.bound and self.penalty != 1 and (reading.value or 0.0) >= self.bound
         return reading._replace(value=(self.bound or 0) * self.penalty) if has_timed_out else reading
 
     def invocation(

@@ -7,7 +7,7 @@ import numpy as np
 
 from swarmtune.arrays import Bools, Floats
 from swarmtune.tuning.racing.elimination import fails_more_often, survivors
-from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.run_table import Row
 from swarmtune.tuning.scores import are_tied, by_instance, column_scores
 
@@ -15,9 +15,9 @@ from swarmtune.tuning.scores import are_tied, by_instance, column_scores
 class Race:
     """With `lagged`, the next round starts while the last is still under way, and each test takes effect that late."""
 
-    def __init__(self, track: Track, phase: str, entrants: Sequence[int], lagged: bool = False) -> None:
-        self._track, self._settings, self._phase, self._lagged = track, track.settings, phase, lagged
-        self._number = track.new_race()
+    def __init__(self, scheduler: RunScheduler, phase: str, entrants: Sequence[int], lagged: bool = False) -> None:
+        self._scheduler, self._settings, self._phase, self._lagged = scheduler, scheduler.settings, phase, lagged
+        self._number = scheduler.new_race()
         self._alive = list(dict.fromkeys(entrants))
         self._costs = np.empty((0, len(self._alive)))
         self._unjudged: deque[tuple[int, list[Row]]] = deque()  # each round, after the count of runs that ends it
@@ -36,10 +36,10 @@ class Race:
 
     def run(self, first_round: int, rounds: float, allowance: float) -> Stage["Race"]:
         """For up to `rounds` rounds and `allowance` runs, but at least one round if there is time."""
-        track, used_before, started = self._track, self._track.used, 0
+        scheduler, used_before, started = self._scheduler, self._scheduler.used, 0
         self._first_round = first_round
         while True:
-            rows = track.worth_running(track.round(first_round + started), self._issued)
+            rows = scheduler.worth_running(scheduler.round(first_round + started), self._issued)
             if not (rows and (yield from self._issue(rows, is_first=not started))):
                 break
             started += 1
@@ -52,19 +52,19 @@ class Race:
                 if self._is_decided or not self._next_round_fits(allowance + used_before):
                     break
         yield from self._catch_up()
-        track.saved += sum(max(0, len(self.rows) - self._rows_issued[candidate]) for candidate in self.scores)
+        scheduler.saved += sum(max(0, len(self.rows) - self._rows_issued[candidate]) for candidate in self.scores)
         self.prefer(lambda tied: tied)
         return self
 
     def _next_round_fits(self, limit: float) -> bool:
-        return self._track.used + len(self._alive) * self._settings.round_size <= limit
+        return self._scheduler.used + len(self._alive) * self._settings.round_size <= limit
 
     def _issue(self, rows: list[Row], is_first: bool) -> Stage[bool]:
         """Whether the round could be started for everyone."""
-        track, alive = self._track, set(self._alive)
+        scheduler, alive = self._scheduler, set(self._alive)
         for position, candidate in enumerate(list(self._alive)):
-            missing = sum(not track.has_run(candidate, row) for row in rows)
-            has_time = not missing or (yield from track.room(self._phase, missing, self._lagged))
+            missing = sum(not scheduler.has_run(candidate, row) for row in rows)
+            has_time = not missing or (yield from scheduler.room(self._phase, missing, self._lagged))
             if self._judge():
                 alive = set(self._alive)
             if not has_time and is_first and position:  # the race is between those that there was time for
@@ -73,29 +73,29 @@ class Race:
             if not has_time or self._is_decided:
                 return False
             if candidate in alive:
-                track.issue(self._phase, candidate, rows, self._number)
+                scheduler.issue(self._phase, candidate, rows, self._number)
                 self._rows_issued[candidate] += len(rows)
         self._issued += rows
-        self._unjudged.append((len(track.issued), rows))
+        self._unjudged.append((len(scheduler.issued), rows))
         return True
 
     def _catch_up(self) -> Stage[None]:
-        yield from self._track.wait()
+        yield from self._scheduler.wait()
         self._judge()
 
     def _judge(self) -> bool:
         """Test after each round that is in, and say whether there was one."""
-        track, settings, before = self._track, self._settings, len(self.rows)
-        while self._unjudged and self._unjudged[0][0] <= track.known and not self._is_decided:
+        scheduler, settings, before = self._scheduler, self._settings, len(self.rows)
+        while self._unjudged and self._unjudged[0][0] <= scheduler.known and not self._is_decided:
             rows, alive = self._unjudged.popleft()[1], self._alive
             self.rows += rows
-            self._costs = np.vstack([self._costs, track.costs(alive, rows)])
-            table = track.scored(self._costs[self._independent()])
+            self._costs = np.vstack([self._costs, scheduler.costs(alive, rows)])
+            table = scheduler.scored(self._costs[self._independent()])
             scores = column_scores(table, settings.score)
             self.scores |= zip(alive, scores.tolist(), strict=True)
             self._rows_run |= dict.fromkeys(alive, len(self.rows))
             kept = self._kept(table, scores)
-            track.leader = alive[np.where(kept, scores, np.inf).argmin()]
+            scheduler.leader = alive[np.where(kept, scores, np.inf).argmin()]
             # Without racing nobody is dropped on the way, but the last test still says who is tied with the best.
             self.survivors = sorted(
                 (c for c, keep in zip(alive, kept, strict=True) if keep), key=self.scores.__getitem__
@@ -109,7 +109,7 @@ class Race:
 
     def _independent(self) -> list[int]:
         """The places of the rows that are not copies of others."""
-        worthwhile = set(self._track.worth_running(self.rows))
+        worthwhile = set(self._scheduler.worth_running(self.rows))
         return [place for place, row in enumerate(self.rows) if row in worthwhile]
 
     def _kept(self, table: Floats, scores: Floats) -> Bools:
@@ -124,13 +124,13 @@ class Race:
 
     @property
     def _is_exact(self) -> bool:
-        return self._track.is_blind and len(self._independent()) == self._settings.tuning_count
+        return self._scheduler.is_blind and len(self._independent()) == self._settings.tuning_count
 
     def _reliable(self) -> Bools:
         """Who does not fail more often than the steadiest. No gain elsewhere makes up for that."""
         failed = np.isnan(self._costs)
         counts = failed[self._independent()].sum(axis=0)
-        if self._track.is_blind or counts.min() == counts.max():
+        if self._scheduler.is_blind or counts.min() == counts.max():
             return np.asarray(counts == counts.min())
         parts = by_instance(np.array([row.instance for row in self.rows]))
         depth = min(map(len, parts))
@@ -148,4 +148,4 @@ class Race:
         size = self._settings.round_size
         entries = [[c, -(-self._rows_run[c] // size), self.scores[c], c in tied] for c in self.ranking]
         record = {"phase": self._phase, "first_round": self._first_round, "entrants": entries}
-        self._track.table.add_race(self._number, record)
+        self._scheduler.table.add_race(self._number, record)

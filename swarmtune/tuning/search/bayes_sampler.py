@@ -10,6 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from swarmtune.errors import is_number, one_of
 from swarmtune.models.blas import one_blas_thread
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.distributions import (
     Distributions,
     TrialSpace,
@@ -22,7 +23,6 @@ from swarmtune.tuning.scores import SCORES, as_runs, oriented
 from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.thompson import Thompson, spread_out
-from swarmtune.tuning.search.unit_cube import UnitCube
 
 RUNS_ATTRIBUTE = "runs"
 
@@ -62,7 +62,7 @@ class BayesSampler(LockedSampler):
         with self._lock, one_blas_thread():
             fitted_to = identity(study), len(finished), search_space
             if self._proposals is None or self._fitted_to != fitted_to:
-                cube = UnitCube(searched.space if searched else as_space(self._space or {}))
+                cube = Cube(searched.space if searched else as_space(self._space or {}), keeps_fixed=True)
                 points = cube.encode([searched.from_trial(t.params) if searched else t.params for t in finished])
                 runs = [_runs_of(past, study.direction.name.lower(), self._score) for past in finished]
                 generator = np.random.default_rng([self._seed, len(finished), trial.number])
@@ -94,7 +94,7 @@ def _runs_of(trial: FrozenTrial, direction: str, score: str) -> list[tuple[int, 
 
 
 def _proposals(
-    cube: UnitCube,
+    cube: Cube,
     points: np.ndarray,
     trials: list[list[tuple[int, int, float]]],
     score: str,

@@ -6,7 +6,7 @@ from typing import Protocol
 from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.variables import Choice
 from swarmtune.tuning.racing.race import Race
-from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.search import grid
 from swarmtune.tuning.search.sampled import UNRACED_REPEATS, SampledSearch
 from swarmtune.tuning.settings import Settings
@@ -21,8 +21,8 @@ class Search(Protocol):
     least_runs: int
     rounds: float  # that every candidate gets without racing
 
-    def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
-        """Search until `track.used` nears `limit`, with the `given` candidates too. Gives candidates, best first."""
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
+        """Search until the runs used near `limit`, with the `given` candidates too. Gives candidates, best first."""
 
     def settle(self, race: Race) -> None:
         """Put the survivors of the final race in order."""
@@ -77,26 +77,26 @@ class GridSearch:
         ranges = [v for v in self._settings.space.values() if not isinstance(v, Choice) and v.count != 1]
         return any(self._splits_steps or variable.step is None for variable in ranges)
 
-    def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
         if self._ranking:  # an extended study has no new cells; its runs go to the finalists
             return self._ranking
-        space, table = self._settings.space, track.table
+        space, table = self._settings.space, scheduler.table
         entrants = given + [table.candidate(params) for params in self._cells]
         allowance = limit * _FIRST_STAGE_SHARE if self._narrows and self._settings.race else limit
-        race = Race(track, "search", entrants, track.overlaps_rounds and self._settings.race)
+        race = Race(scheduler, "search", entrants, scheduler.overlaps_rounds and self._settings.race)
         yield from race.run(0, self.rounds, allowance)
         best = next((table.candidates[c] for c in race.ranking if table.candidates[c] in self._cells), None)
         if self._narrows and best is not None:
             # Without a cap, the second stage may have three times the cells of the first.
-            room = (limit - track.used) // self._cell_runs if limit < math.inf else max(3 * len(entrants), 125)
+            room = (limit - scheduler.used) // self._cell_runs if limit < math.inf else max(3 * len(entrants), 125)
             carried = race.survivors[: max(1, int(room) // 10)] if self._settings.race else race.ranking
             affordable = int(room) - (len(carried) if self._settings.race else 0)
             axes = grid.narrowed_axes(space, self._axes, best, affordable, self._splits_steps)
             if axes is not None:
                 entrants = carried + [table.candidate(params) for params in grid.cells(space, axes)]
                 # On the same rows, so that the first stage's runs are not repeated.
-                allowance = limit - track.used if self._settings.race else math.inf
-                race = yield from Race(track, "search", entrants).run(0, self.rounds, allowance)
+                allowance = limit - scheduler.used if self._settings.race else math.inf
+                race = yield from Race(scheduler, "search", entrants).run(0, self.rounds, allowance)
         self._ranking = race.ranking if not self._settings.race else race.survivors
         return self._ranking
 

@@ -9,13 +9,13 @@ import numpy as np
 from swarmtune.arrays import Floats, Ints, derived_seed
 from swarmtune.errors import SwarmtuneError
 from swarmtune.models.gaussian_process import Hyperparameters, matern
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.run_table import RunTable
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.guides import CONTENDERS, Standing
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.thompson import Thompson, spread_out
-from swarmtune.tuning.search.unit_cube import UnitCube
 from swarmtune.tuning.settings import Settings
 
 _REFIT_GROWTH = 1.6
@@ -30,7 +30,7 @@ class ModelGuide:
     first_runs = 1
 
     def __init__(self, settings: Settings, table: RunTable) -> None:
-        self._settings, self._table, self._cube = settings, table, UnitCube(settings.space)
+        self._settings, self._table, self._cube = settings, table, Cube(settings.space, keeps_fixed=True)
         self._points = np.empty((0, len(settings.space)))
         self._fitted_to = self._instances = self._designed = self._drawn = 0
         self._hyper: Hyperparameters | None = None
@@ -108,7 +108,7 @@ class ModelGuide:
         best = self._points[ranked[: min(_MOST_AVERAGED, math.ceil(_AVERAGED_SHARE * len(ranked)))]]
         offsets = np.nan_to_num(best, nan=-1) - np.nan_to_num(best[0], nan=-1)
         is_near = ~offsets[:, cube.is_choice].any(axis=1) & (np.linalg.norm(offsets, axis=1) < _REGION_RADIUS)
-        params = cube.space.tidy(cube.decode(cube.settle(best[is_near].mean(axis=0)[None]))[0])
+        params = cube.space.tidy(cube.decode(cube.settle_or_blank(best[is_near].mean(axis=0)[None]))[0])
         return params if cube.space.allows(params) else None
 
     def _is_clearly_better(self, params: Params, other: Params) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from swarmtune.arrays import derived_seed
 from swarmtune.models.blas import one_blas_thread
 from swarmtune.tuning.racing.race import Race
-from swarmtune.tuning.racing.track import Stage, Track
+from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.run_table import Row
 from swarmtune.tuning.search.allocation import Allocation
 from swarmtune.tuning.search.guides import Guide, SamplerGuide, Standing
@@ -36,9 +36,9 @@ class SampledSearch:
         self.least_runs = max(4, given + 2) * (1 if settings.race else int(self.rounds)) * settings.round_size
         self._search: _Search | None = None
 
-    def run(self, track: Track, given: list[int], limit: float) -> Stage[list[int]]:
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
         if self._search is None:
-            self._search = _Search(track, self.rounds)
+            self._search = _Search(scheduler, self.rounds)
             yield from self._search.start(given)
         return (yield from self._search.run(limit))
 
@@ -48,28 +48,28 @@ class SampledSearch:
 
 
 class _Search:
-    def __init__(self, track: Track, unraced_rounds: float) -> None:
-        settings = self._settings = track.settings
-        self._track, self._table = track, track.table
+    def __init__(self, scheduler: RunScheduler, unraced_rounds: float) -> None:
+        settings = self._settings = scheduler.settings
+        self._scheduler, self._table = scheduler, scheduler.table
         kind = ModelGuide if settings.method == "bayes" else SamplerGuide
-        self._guide: Guide = kind(settings, track.table)
+        self._guide: Guide = kind(settings, scheduler.table)
         self._repeat_share = _REPEAT_SHARE[kind] if settings.race else 0.0
         # Without racing everyone runs on the same rows.
-        first, rounds = track.fresh_round, 0 if settings.race else int(unraced_rounds)
-        self._unraced_rows = [row for k in range(rounds) for row in track.round(k)]
-        self._first_round, self._steps, self._instances, self._race = first, 0, 0, track.new_race()
+        first, rounds = scheduler.fresh_round, 0 if settings.race else int(unraced_rounds)
+        self._unraced_rows = [row for k in range(rounds) for row in scheduler.round(k)]
+        self._first_round, self._steps, self._instances, self._race = first, 0, 0, scheduler.new_race()
         self._favourite: int | None = None
         self._rows: dict[int, Row] = {}  # by instance: the one in use
         self._uses = Counter[int]()  # by row
         self._ran: defaultdict[int, list[int]] = defaultdict(list)  # by candidate: its runs' instances
         self._log: list[tuple[int, int]] = []  # each run's candidate and instance
-        known = track.evidence()
+        known = scheduler.evidence()
         for candidate, instance in zip(known.candidate.tolist(), known.instance.tolist(), strict=True):
             self._note(candidate, instance)
 
     @property
     def _shared_rows(self) -> list[Row]:
-        return self._track.worth_running(self._unraced_rows)
+        return self._scheduler.worth_running(self._unraced_rows)
 
     def _note(self, candidate: int, instance: int) -> None:
         self._ran[candidate].append(instance)
@@ -77,61 +77,61 @@ class _Search:
 
     def _row_for(self, candidate: int, instance: int) -> Row:
         row = self._rows.get(instance)
-        if row is None or self._uses[row.number] >= _RUNS_PER_SEED or self._track.has_run(candidate, row):
-            row = self._rows[instance] = self._track.fresh_row(instance)
+        if row is None or self._uses[row.number] >= _RUNS_PER_SEED or self._scheduler.has_run(candidate, row):
+            row = self._rows[instance] = self._scheduler.fresh_row(instance)
         self._uses[row.number] += 1
         return row
 
     def _issue(self, candidate: int, instances: list[int]) -> Stage[bool]:
         """Whether there was time. Without racing the candidate gets all of its rows, whatever the instances."""
-        track = self._track
+        scheduler = self._scheduler
         if self._shared_rows:
-            if not (yield from track.room("search", len(self._shared_rows))):
+            if not (yield from scheduler.room("search", len(self._shared_rows))):
                 return False
-            track.issue("search", candidate, self._shared_rows, self._race)
+            scheduler.issue("search", candidate, self._shared_rows, self._race)
             self._ran[candidate] = [row.instance for row in self._shared_rows]
             return True
         for instance in instances:
-            if not (yield from track.room("search", 1)):
+            if not (yield from scheduler.room("search", 1)):
                 return False
-            track.issue("search", candidate, [self._row_for(candidate, instance)], self._race)
+            scheduler.issue("search", candidate, [self._row_for(candidate, instance)], self._race)
             self._note(candidate, instance)
         return True
 
     def start(self, given: list[int]) -> Stage[None]:
         """The configurations that the user gave get a whole round."""
-        order, size = self._track.order, self._settings.round_size
+        order, size = self._scheduler.order, self._settings.round_size
         for candidate in given:
             if candidate not in self._ran:
                 instances = [int(order[k % len(order)]) for k in range(size)]
-                yield from self._issue(candidate, instances[: len(order) if self._track.is_blind else size])
+                yield from self._issue(candidate, instances[: len(order) if self._scheduler.is_blind else size])
 
     def run(self, limit: float) -> Stage[list[int]]:
-        track, has_time, idle_steps = self._track, True, 0
+        scheduler, has_time, idle_steps = self._scheduler, True, 0
         if self._steps:
-            self._race = track.new_race()
+            self._race = scheduler.new_race()
         least = len(self._shared_rows) or 1
-        while has_time and idle_steps < 5 and (yield from track.room("search", least)):
-            left, used = track.left("search", limit), track.used
-            if left < least and (track.clock.count or limit - used < least):
+        while has_time and idle_steps < 5 and (yield from scheduler.room("search", least)):
+            left, used = scheduler.left("search", limit), scheduler.used
+            if left < least and (scheduler.clock.count or limit - used < least):
                 break
             self._observe()
-            step = track.decision(functools.partial(self._step, max(left, least)))
+            step = scheduler.decision(functools.partial(self._step, max(left, least)))
             self._guide.replay(step["notes"], [candidate for candidate, _ in step["runs"]], step["asked"])
             self._instances = step["instances"]
             for candidate, instances in step["runs"]:
                 has_time = has_time and (yield from self._issue(candidate, instances))
-            idle_steps = idle_steps + 1 if track.used == used else 0  # the sampler only repeats itself
-        yield from track.wait()
+            idle_steps = idle_steps + 1 if scheduler.used == used else 0  # the sampler only repeats itself
+        yield from scheduler.wait()
         self._observe()
         size = self._settings.round_size
-        track.saved += sum(max(0, size - len(instances)) for instances in self._ran.values())
-        finalists = list(track.decision(self._finalists))
+        scheduler.saved += sum(max(0, size - len(instances)) for instances in self._ran.values())
+        finalists = list(scheduler.decision(self._finalists))
         self._favourite = finalists[0] if finalists else None
         return finalists
 
     def _observe(self) -> None:
-        self._guide.observe(self._track.evidence(), self._steps)
+        self._guide.observe(self._scheduler.evidence(), self._steps)
         self._steps += 1
 
     def _standing(self) -> Standing | None:
@@ -146,31 +146,38 @@ class _Search:
         entrants = [[c, len(self._ran[c]), score, True] for c, score in zip(ranked, scores, strict=True)]
         record = {"phase": "search", "first_round": self._first_round, "partial": True, "entrants": entrants}
         self._table.add_race(self._race, record)
-        self._track.leader = None if scores[0] is None else ranked[0]
+        self._scheduler.leader = None if scores[0] is None else ranked[0]
 
     def _step(self, left: float) -> dict[str, Any]:
         """The next runs, as (candidate, instances) pairs."""
-        settings, track = self._settings, self._track
-        total = track.used + left
+        settings, scheduler = self._settings, self._scheduler
+        total = scheduler.used + left
         wanted = (
             math.ceil(max(_FEWEST_INSTANCES, total / _RUNS_PER_INSTANCE) / settings.round_size) * settings.round_size
         )
         in_play = self._instances if self._instances >= wanted / 1.5 else min(settings.tuning_count, wanted)
-        count = int(min(left, max(_LEAST_STEP, _STEP_SHARE * track.used)))
+        count = int(min(left, max(_LEAST_STEP, _STEP_SHARE * scheduler.used)))
         first_runs = len(self._shared_rows) or max(
             self._guide.first_runs, round(total * (1 - self._repeat_share) / _MOST_CANDIDATES)
         )
         generator = np.random.default_rng(derived_seed("step", settings.seed, self._steps))
         with one_blas_thread():
-            standing = self._standing() if track.used >= _OPENING_SHARE * total else None
+            standing = self._standing() if scheduler.used >= _OPENING_SHARE * total else None
             choice = Allocation(
-                self._guide, settings, track.order[:in_play], standing, self._ran, self._log, generator, track.is_blind
+                self._guide,
+                settings,
+                scheduler.order[:in_play],
+                standing,
+                self._ran,
+                self._log,
+                generator,
+                scheduler.is_blind,
             )
             if standing is not None:
                 for _ in range(round(self._repeat_share * count)):
                     choice.repeat_a_contender()
             asked = math.ceil((count - choice.count) / first_runs)
-            for params in self._guide.propose(asked, track.used / total) if asked else ():
+            for params in self._guide.propose(asked, scheduler.used / total) if asked else ():
                 candidate = self._table.candidate(params)
                 if self._shared_rows and left - choice.count >= first_runs:
                     choice.add_whole(candidate, first_runs)
@@ -185,13 +192,13 @@ class _Search:
             if standing is None:
                 self._store(list(self._ran), [None] * len(self._ran))
             if standing is None or self._shared_rows:
-                return [c for c in self._ran if all(self._track.has_run(c, row) for row in self._shared_rows)]
+                return [c for c in self._ran if all(self._scheduler.has_run(c, row) for row in self._shared_rows)]
             return self._exact_leader() + self._guide.finalists(standing, MOST_FINALISTS)
 
     def _exact_leader(self) -> list[int]:
         """With one instance and no noise, the best run is the best candidate, whatever a model says."""
-        runs = self._track.evidence()
-        is_known = self._track.is_blind and self._settings.tuning_count == 1 and np.isfinite(runs.cost).any()
+        runs = self._scheduler.evidence()
+        is_known = self._scheduler.is_blind and self._settings.tuning_count == 1 and np.isfinite(runs.cost).any()
         return [int(runs.candidate[np.nanargmin(runs.cost)])] if is_known else []
 
     def settle(self, race: Race) -> None:
@@ -202,7 +209,7 @@ class _Search:
             with one_blas_thread():
                 return self._guide.in_order(tied, self._favourite)
 
-        is_modelled = all(row.instance in self._track.searched for row in race.rows)
-        if len(race.survivors) > 1 and not self._track.is_blind and (is_modelled or len(race.rows) < _FEW_ROWS):
+        is_modelled = all(row.instance in self._scheduler.searched for row in race.rows)
+        if len(race.survivors) > 1 and not self._scheduler.is_blind and (is_modelled or len(race.rows) < _FEW_ROWS):
             self._observe()
-            race.prefer(lambda tied: list(self._track.decision(lambda: ordered(tied))))
+            race.prefer(lambda tied: list(self._scheduler.decision(lambda: ordered(tied))))

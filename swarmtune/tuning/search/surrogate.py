@@ -8,10 +8,10 @@ from scipy import sparse
 from swarmtune.arrays import Floats, Ints
 from swarmtune.models.gaussian_process import GaussianProcess, Hyperparameters, Likelihood, Observations
 from swarmtune.models.merging import merged
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.scales import Scales
-from swarmtune.tuning.search.unit_cube import UnitCube
 
 MOST_OBSERVATIONS, _MOST_FITTED = 450, 250  # these bound the cost of a fit, whatever the size of the study
 # Many instances would leave each function too few observations, so they are pooled, those of like weight together.
@@ -33,7 +33,7 @@ class Surrogate:
 
     def __init__(
         self,
-        cube: UnitCube,
+        cube: Cube,
         points: Floats,
         runs: Runs,
         score: str,
@@ -53,7 +53,7 @@ class Surrogate:
         hyper = earlier
         if hyper is None or len(hyper.own) != functions:
             fitted, reach = self._observations(_MOST_FITTED, 1.0)[0], _POOLED_REACH if functions < seen else 1.0
-            hyper = Likelihood(fitted, cube.parameter_of, functions, reach).most_probable()
+            hyper = Likelihood(fitted, cube.variable_of, functions, reach).most_probable()
         self.data, self._members = self._observations(MOST_OBSERVATIONS, hyper.lengths)
         weights = np.bincount(self._function_of, self.scales.weights).astype(float)
         self.process = GaussianProcess(self.data, hyper, weights, seen / max(instances, seen))

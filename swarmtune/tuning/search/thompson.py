@@ -7,9 +7,9 @@ from scipy.stats import qmc
 
 from swarmtune.arrays import Floats
 from swarmtune.models.gaussian_process import matern
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.search.surrogate import Surrogate
-from swarmtune.tuning.search.unit_cube import UnitCube
 
 _RANDOM_POINTS, _LOCAL_POINTS, _SHORTLIST, _MOST_TRIED = 200, 200, 120, 150
 _PARENTS = 10
@@ -18,7 +18,7 @@ _OPTIMISM = 1.5
 _SAME_REGION = 0.4  # the model's correlation between two points of one region
 
 
-def _nearby(cube: UnitCube, parents: Floats, count: int, generator: np.random.Generator, scale: float) -> Floats:
+def _nearby(cube: Cube, parents: Floats, count: int, generator: np.random.Generator, scale: float) -> Floats:
     """Random steps from the parents, of many sizes. In a large space each changes only some parameters."""
     dim = parents.shape[1]
     points = parents[generator.integers(len(parents), size=count)]
@@ -26,10 +26,10 @@ def _nearby(cube: UnitCube, parents: Floats, count: int, generator: np.random.Ge
     sizes = scale * _SMALLEST_STEP * (_LARGEST_STEP / _SMALLEST_STEP) ** generator.random((count, 1))
     steps = sizes * generator.standard_normal((count, dim)) * (generator.random((count, dim)) < max(0.3, 5 / dim))
     redrawn = np.isnan(points) | (cube.is_choice & (generator.random((count, dim)) < sizes * min(1, 10 / dim)))
-    return cube.settle(np.where(redrawn, anywhere, np.clip(points + steps * ~cube.is_choice, 0.0, 1.0)))
+    return cube.settle_or_blank(np.where(redrawn, anywhere, np.clip(points + steps * ~cube.is_choice, 0.0, 1.0)))
 
 
-def spread_out(cube: UnitCube, seed: int, skipped: int = 0) -> Iterator[Params]:
+def spread_out(cube: Cube, seed: int, skipped: int = 0) -> Iterator[Params]:
     """An even spread over the space, forbidden combinations included."""
     design = qmc.Halton(len(cube.space), seed=seed).fast_forward(skipped)
     while True:
@@ -44,7 +44,9 @@ class Thompson:
         self._model, self._generator, self._leader = model, generator, tried[:1]
         cube = model.cube
         some_tried = tried[np.unique(np.geomspace(1, len(tried), _MOST_TRIED).astype(int)) - 1]
-        self._starts = np.vstack([some_tried, cube.settle(generator.random((_RANDOM_POINTS, len(cube.space))))])
+        self._starts = np.vstack(
+            [some_tried, cube.settle_or_blank(generator.random((_RANDOM_POINTS, len(cube.space))))]
+        )
         self._start_means = model.predict(self._starts)
 
     def _is_elsewhere(self, points: Floats) -> np.ndarray:

@@ -6,10 +6,10 @@ from typing import Any
 
 from swarmtune.errors import SwarmtuneError
 from swarmtune.execution.command import Command, Runner, build_command
-from swarmtune.execution.output import Reading
 from swarmtune.reading.space_file import read_space_file
 from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
+from swarmtune.trials import Measurement
 from swarmtune.tuning.targets.target import Target
 
 
@@ -28,7 +28,7 @@ class ProgramTarget:
         """The arguments, the files and the standard input of one run."""
         raise NotImplementedError
 
-    def __call__(self, params: Params, instance: Any, seed: int, candidate: int, position: int) -> Reading:
+    def __call__(self, params: Params, instance: Any, seed: int, candidate: int, position: int) -> Measurement:
         invocation = self.invocation(params, instance, seed, candidate, position)
         return self.runner.run(f"candidate-{candidate}", *invocation)
 

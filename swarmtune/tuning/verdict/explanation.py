@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from swarmtune.models.blas import one_blas_thread
+from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params, Space
 from swarmtune.tuning.scores import Runs
 from swarmtune.tuning.search.surrogate import Surrogate
-from swarmtune.tuning.search.unit_cube import UnitCube
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000
@@ -19,7 +19,7 @@ _FOLDS, _LEAST_Z = 3, 3.0
 def fitted_model(space: Space, candidates: Sequence[Params], runs: Runs, score: str) -> Surrogate | None:
     if len(np.unique(runs.candidate)) < _FEWEST_CANDIDATES:
         return None
-    cube = UnitCube(space)
+    cube = Cube(space, keeps_fixed=True)
     with one_blas_thread():
         return Surrogate(cube, cube.encode(candidates[: runs.candidate.max() + 1]), runs, score)
 
@@ -48,11 +48,11 @@ def importance(model: Surrogate) -> dict[str, float]:
     base, other = generator.random((2, _SAMPLES, len(cube.space)))
     effects = {}
     with one_blas_thread():
-        before = model.predict(cube.settle(base))
+        before = model.predict(cube.settle_or_blank(base))
         for d, (name, variable) in enumerate(cube.space.items()):
             if variable.count != 1:
                 redrawn = np.where(np.arange(len(cube.space)) == d, other, base)
-                effects[name] = float(np.mean((model.predict(cube.settle(redrawn)) - before) ** 2))
+                effects[name] = float(np.mean((model.predict(cube.settle_or_blank(redrawn)) - before) ** 2))
     total = sum(effects.values()) or 1.0
     return {name: effect / total for name, effect in sorted(effects.items(), key=lambda item: -item[1])}
 

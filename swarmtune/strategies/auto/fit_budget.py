@@ -9,7 +9,7 @@ _OPENING = 0.3  # what a larger budget starts with, per evaluation up to that nu
 _INCOME = 0.055  # per evaluation
 
 
-class Allowance(Saved):
+class FitBudget(Saved):
     """It counts work and not seconds, so the search does not depend on the machine. A unit is about a millisecond."""
 
     saved = ("_credit",)

@@ -10,9 +10,9 @@ from swarmtune.arrays import Floats, Ints
 from swarmtune.models.constraints import signed
 from swarmtune.models.failures import chance_of_failure
 from swarmtune.models.local import FIRST_WEIGHTS, LocalModel
-from swarmtune.strategies.auto.allowance import Allowance
+from swarmtune.spaces.cube import Cube
 from swarmtune.strategies.auto.archive import Archive
-from swarmtune.strategies.auto.cube import Cube
+from swarmtune.strategies.auto.fit_budget import FitBudget
 from swarmtune.strategies.protocol import Saved
 
 _FEWEST, _FEWEST_IF_NOISY, _MOST = 60, 200, 330  # results in a model
@@ -31,7 +31,7 @@ def model_size(dim: int, is_noisy: bool) -> int:
     return max(min(wanted, _MOST), min(2 * dim + 10, 2 * _MOST))
 
 
-class Surroundings:
+class LocalSurrogate:
     """A model of the results nearest to `centre`, where a step z moves a point by `shape @ z`.
 
     It rescales the steps by `unit`, so that a typical one of those results is 1 away; its own `shape` and `inverse`
@@ -97,18 +97,18 @@ class Modeller(Saved):
 
     saved = ("_weights", "_fits")
 
-    def __init__(self, cube: Cube, archive: Archive, allowance: Allowance, is_noisy: bool) -> None:
+    def __init__(self, cube: Cube, archive: Archive, fit_budget: FitBudget, is_noisy: bool) -> None:
         self._cube = cube
-        self._archive, self._allowance, self._is_noisy = archive, allowance, is_noisy
+        self._archive, self._fit_budget, self._is_noisy = archive, fit_budget, is_noisy
         self._weights, self._fits = FIRST_WEIGHTS, 0
 
     @property
     def may_fit(self) -> bool:
-        return self._allowance.has_credit
+        return self._fit_budget.has_credit
 
-    def fit_round(self, centre: Floats, radius: float) -> Surroundings | None:
-        """With the same scale along every axis. It is a luxury, so it never takes the last of the allowance."""
-        if self._allowance.evaluations_per_fit > 1:
+    def fit_round(self, centre: Floats, radius: float) -> LocalSurrogate | None:
+        """With the same scale along every axis. It is a luxury, so it never takes the last of the budget for fits."""
+        if self._fit_budget.evaluations_per_fit > 1:
             return None
         view: View = np.asarray
         if self._cube.is_unordered.any() and self._cube.unfolded(centre, radius).size <= _MOST_COLUMNS:
@@ -116,13 +116,13 @@ class Modeller(Saved):
         axes = np.eye(len(view(centre)))
         return self.fit(centre, radius * axes, axes / radius, view)
 
-    def fit(self, centre: Floats, shape: Floats, inverse: Floats, view: View = np.asarray) -> Surroundings | None:
+    def fit(self, centre: Floats, shape: Floats, inverse: Floats, view: View = np.asarray) -> LocalSurrogate | None:
         """None if there are too few results, or if the model breaks down."""
         self._fits += 1
-        self._allowance.pay()
+        self._fit_budget.pay()
         learn = self._fits < _EAGER_FITS or self._fits % 2 == 0
         try:
-            around = Surroundings(self._archive, centre, shape, inverse, self._weights, learn, self._is_noisy, view)
+            around = LocalSurrogate(self._archive, centre, shape, inverse, self._weights, learn, self._is_noisy, view)
         except np.linalg.LinAlgError:
             self._weights = FIRST_WEIGHTS
             return None

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Floats, Ints
-from swarmtune.core.evaluations import RESERVED
 from swarmtune.errors import SwarmtuneError
+from swarmtune.trials import RESERVED, Measurement
 
 
 def as_ids(ids: Any) -> Ints:
@@ -84,6 +84,11 @@ def as_constraints(violations: Any, count: int) -> Floats:
     if array.ndim > 2 or len(array) != count:
         raise SwarmtuneError(f"expected violations of shape ({count},) or ({count}, k), got {array.shape}.")
     return array[:, None] if array.ndim == 1 else array
+
+
+def as_measurements(count: int, values: Any, violations: Any = None, outputs: Any = None) -> list[Measurement]:
+    stated = [None] * count if violations is None else as_constraints(violations, count).tolist()
+    return list(map(Measurement, as_values(values, count).tolist(), stated, as_outputs(outputs, count)))
 
 
 def refuse_unless_pending(ids: Ints, pending: Ints, next_id: int) -> None:

@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 Stage = Generator[int, None, Result]
 
 
-class Track:
+class RunScheduler:
     def __init__(self, settings: Settings, table: RunTable) -> None:
         self.settings, self.table = settings, table
         self.issued: list[PlannedRun] = []

@@ -1,0 +1,85 @@
+"""Where a run stands, as plain data. It loads neither SciPy nor a search, so that commands can print it at once."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swarmtune.core.campaign import Campaign
+from swarmtune.strategies.progress import Standing
+from swarmtune.trials import Trial
+
+
+def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tuple[dict[str, Any], Trial | None]:
+    """The fields of a `Result`, and the trial that they recommend."""
+    settings, goal, past, standing = campaign.settings, campaign.goal, campaign.past, campaign.search.standing()
+    counters, history = standing.progress.counters[0], campaign.history(standing)
+    nfev, confirmed = past.nfev + int(counters["recorded"]), campaign.leaders.confirmed(goal)
+    best, error = confirmed or (campaign.best(standing), math.nan)
+    confirmations = len(confirmed[0].measurements) if confirmed else 0
+    message = (
+        _reason(campaign, standing, nfev, max_seconds)
+        if is_done
+        else f"running: {nfev} of {settings.budget} evaluations told"
+    )
+    fields: dict[str, Any] = {"fun": math.nan, "x": None, "params": None, "violation": math.nan, "found_by": None}
+    if best is None:
+        message += "; no evaluation has succeeded"
+    else:
+        outcome, params = goal.outcome(best), goal.present(best.params)
+        # The search's own row also has the values that it drew for variables that do not exist at the point.
+        own = goal.values_of(standing.progress.best[None])[0]
+        is_own = goal.space is not None and goal.space.is_conditional and goal.space.named(own) == params
+        fields = {"fun": goal.sign * outcome.value, "x": own if is_own else goal.row(params), "params": params}
+        fields |= {"violation": outcome.violation, "found_by": best.part or "an earlier search"}
+        if confirmed:
+            message += f"; the value is the mean of {confirmations} fresh evaluation{'s' if confirmations > 1 else ''}"
+        elif settings.noisy:
+            message += "; the value is not confirmed, and probably lucky"
+        if outcome.violation > 0:
+            message += "; the best point is infeasible"
+    return fields | {
+        "message": message,
+        "success": fields["violation"] == 0 and is_done,
+        "feasible": fields["violation"] == 0,
+        "nfev": nfev,
+        "nfail": past.nfail + int(counters["failed"]),
+        "nit": past.nit + standing.rounds,
+        "spent": dict(Counter(past.spent) + Counter(standing.spent)),
+        "reached_at": _reached_at(campaign, standing, history),
+        "history": history,
+        "algorithm": settings.algorithm.name,
+        "seed": settings.seed,
+        "confirmations": confirmations,
+        "standard_error": error,
+    }, best
+
+
+def _reached_at(campaign: Campaign, standing: Standing, history: np.ndarray) -> int | None:
+    target, own = campaign.settings.target, int(standing.progress.counters[0]["reached_at"])
+    if own:
+        return campaign.past.nfev + own
+    if target is None or not campaign.past.history:
+        return None
+    return next(map(int, history[campaign.goal.sign * (history[:, 1] - target) <= 0, 0]), None)
+
+
+def _reason(campaign: Campaign, standing: Standing, nfev: int, max_seconds: float | None) -> str:
+    settings, progress = campaign.settings, standing.progress
+    if settings.target is not None and progress.best_cost[0] <= progress.counters[0]["target_cost"]:
+        return f"{'one noisy value ' if settings.noisy else ''}reached the target {settings.target:g}"
+    if nfev == settings.budget:
+        return f"spent the budget of {settings.budget} evaluations"
+    if campaign.search.stopped:
+        return f"stalled: no improvement in {settings.stall} evaluations"
+    if campaign.has_ended:
+        return "exhausted the space: every point has been evaluated"
+    return f"reached the time limit of {max_seconds:g} s"
+
+
+def account_text(result: Mapping[str, Any]) -> str:
+    """How the budget was spent, and which part found the best point."""
+    shares = ", ".join(f"{part} {count:,}" for part, count in result["spent"].items())
+    return f"Spent on: {shares}." + (f" Best found by: {result['found_by']}." if result["found_by"] else "")

@@ -1,0 +1,65 @@
+"""Where an optimization stands, as `status` and `tell` print it."""
+
+import math
+from typing import Any
+
+from swarmtune.core.batch import params_by_id
+from swarmtune.core.optimizer import Optimizer, campaign_of, summary_of
+from swarmtune.core.summary import account_text
+from swarmtune.spaces.space import Params, Space, shown
+from swarmtune.spaces.variables import Choice
+
+
+def _at_bounds(params: Params, space: Space) -> list[str]:
+    """The variables within a thousandth of their range from an end of it."""
+    names = []
+    for name, value in params.items():
+        if not isinstance(variable := space[name], Choice) and variable.count not in (1, 2):
+            low, place, high = map(variable.encode, (variable.low, value, variable.last))
+            if min(place - low, high - place) <= 1e-3 * (high - low):
+                names.append(name)
+    return names
+
+
+def status_of(opt: Optimizer) -> dict[str, Any]:
+    (result, best), pending = summary_of(opt), opt.pending
+    return {
+        "algo": opt.algorithm,
+        "budget": opt.budget,
+        "done": opt.done,
+        "message": result["message"],
+        "told": result["nfev"],
+        "failed": result["nfail"],
+        "pending": len(pending),
+        "pending_points": [{"id": id_, **params} for id_, params in params_by_id(pending)],
+        "best_value": best and result["fun"],
+        "best": result["params"],
+        "best_id": best and best.id,
+        "outputs": dict(best.mean.outputs) if best else {},
+        "at_bounds": _at_bounds(result["params"] or {}, campaign_of(opt).goal.variables),
+        **{key: result[key] for key in ("feasible", "spent", "found_by", "confirmations")},
+        "standard_error": None if math.isnan(result["standard_error"]) else result["standard_error"],
+    }
+
+
+def at_bounds_text(status: dict[str, Any]) -> str:
+    return f"At a bound, so wider bounds (--extend) may gain more: {', '.join(status['at_bounds'])}."
+
+
+def status_text(status: dict[str, Any]) -> str:
+    lines = [
+        f"{status['algo']}: {status['message']}.",
+        f"{status['told']} told ({status['failed']} failed), {status['pending']} pending.",
+    ]
+    if status["best"] is not None:
+        point = shown(status["best"])
+        lines.append(f"Best value {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}")
+    if status["outputs"]:
+        lines.append(f"Its outputs: {shown(status['outputs'])}")
+    if status["at_bounds"] and status["done"]:
+        lines.append(at_bounds_text(status))
+    if status["standard_error"] is not None:
+        lines.append(f"Its standard error is {status['standard_error']:.2g}.")
+    if len(status["spent"]) > 1:
+        lines.append(account_text(status))
+    return "\n".join(lines)
