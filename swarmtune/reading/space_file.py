@@ -17,6 +17,7 @@ _MOST_BYTES = 10 * 2**20
 _KEYS = ("low", "high", "log", "step", "type", "choices", "when", "default")
 _TYPES = {"float": Float, "real": Float, "int": Int, "integer": Int, "choice": Choice}
 _NUMBER_LINE = re.compile(r"^(\s*(?:low|high|step)\s*=\s*)([-+\u2212\d.,][^#\n\"']*?)([ \t]*(?:#.*)?)$", re.I | re.M)
+_RANGE = re.compile(r"[\d.][-+]\d")  # 1.5-100, which only in a program's output means 1.5e-100
 _FLAG_LINE = re.compile(r"^(\s*log\s*=\s*)(true|false)\b", re.I | re.M)
 
 
@@ -77,6 +78,8 @@ def _variable(fields: dict[str, Any], numbers: NumberStyle) -> Variable:
         if key not in (*needed, *allowed, "when"):
             raise SwarmtuneError(f"{key} does not go with {' and '.join(needed)}.")
         if key in ("low", "high", "step") and isinstance(value, str):
+            if _RANGE.search(value):
+                raise SwarmtuneError(f"{key} takes one number, got {value!r:.60}.")
             arguments[key] = numbers.read(value)
     variable: Variable = kind(**arguments)
     variable.check()
