@@ -8,6 +8,7 @@ from swarmtune.errors import SwarmtuneError
 
 # Fortran writes D for the exponent of a double, and drops the letter when the exponent has three digits.
 _PLAIN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
+_WITHOUT_LETTER = re.compile(r"[+-]?\d?\.\d*[+-][1-9]\d\d", re.ASCII)  # 12.5-100 is a range that someone typed
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE)
 _SPACED = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 
@@ -26,14 +27,15 @@ def plain_number(text: str) -> float | None:
     if _NOT_FINITE.fullmatch(text):
         return float(text)
     found = _PLAIN.fullmatch(text)
-    if found is None or (found[3] and "." not in text):
+    if found is None or (found[3] and not _WITHOUT_LETTER.fullmatch(text)):
         return None
     return float(f"{found[1]}e{found[2] or found[3] or 0}")
 
 
-def unambiguous(literal: str) -> str:
-    """For a number that a format has stored as one. An exponent shows that the point of 1.234 marks decimals."""
-    return literal if "e" in literal.lower() or _NOT_FINITE.fullmatch(literal) else f"{literal}e0"
+class StoredNumber(str):
+    """A cell that its format stores as a number. It is text like any other, but no decimal mark applies to it."""
+
+    __slots__ = ()
 
 
 def looks_like_a_number(cell: str) -> bool:
@@ -56,7 +58,8 @@ class NumberStyle:
     """Reads a file's numbers by the decimal mark that its cells prove, or else by the usual one for its kind."""
 
     def __init__(self, cells: Iterable[str], usual_mark: str | None, stated_mark: str | None = None) -> None:
-        self._shown = {_shown_mark(_tidy(cell)) for cell in cells} - {None}
+        marked = {cell for cell in cells if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber)}
+        self._shown = {_shown_mark(_tidy(cell)) for cell in marked} - {None}
         self._usual_mark, self._stated_mark = usual_mark or ".", stated_mark
 
     @property
@@ -64,6 +67,8 @@ class NumberStyle:
         return bool(self._shown)
 
     def read(self, cell: str) -> float:
+        if isinstance(cell, StoredNumber):
+            return float(cell)
         text = _tidy(cell)
         mark = max(",.", key=text.rfind)
         if _GROUPED[mark].fullmatch(text) and (text.count(mark) > 1 or self._stated_mark == _OTHER[mark]):

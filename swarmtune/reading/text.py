@@ -9,6 +9,8 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.storage.files import PathLike
 
 MOST_BYTES = 100 * 2**20
+MOST_ROWS = 100_000
+MOST_TITLE_ROWS = 100
 
 # UTF-32's mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -49,6 +51,11 @@ def read_bytes(path: PathLike, most: int = MOST_BYTES) -> bytes:
     if len(content) > most:
         raise SwarmtuneError(f"{path} is larger than the limit of {most // 2**20} MiB.")
     return content
+
+
+def check_row_count(count: int, where: str) -> None:
+    if count > MOST_ROWS:
+        raise SwarmtuneError(f"{where} has more than the limit of {MOST_ROWS:,} rows. Split it into several files.")
 
 
 def read_text(path: PathLike, most: int = MOST_BYTES) -> Text:
