@@ -187,7 +187,7 @@ def test_a_workbook_reads_like_its_csv(tmp_path):
 
 def test_unclear_workbooks_are_refused(tmp_path):
     rows = [["id", "value"], [0, "=1+1"]]
-    with pytest.raises(st.SwarmtuneError, match="line 2: 'a formula without a stored value'"):
+    with pytest.raises(st.SwarmtuneError, match=r"sheet 'one', row 2.*'a formula without a stored value'"):
         read_results(workbook(tmp_path, one=rows))
     with pytest.raises(st.SwarmtuneError, match=r"several sheets \(one, two\)"):
         read_results(workbook(tmp_path, one=rows, two=rows))
