@@ -7,12 +7,14 @@ import typer
 
 Argv = Annotated[
     list[str] | None,
-    typer.Argument(metavar="[-- PROGRAM ARGS...]", help="A {name} in it becomes that variable's value."),
+    typer.Argument(metavar="[-- PROGRAM ARGS...]", help="A {name} or {name:.3f} in it becomes that variable's value."),
 ]
 Templates = Annotated[
     list[Path] | None,
     typer.Option(
-        "--template", help="A file with {name} placeholders, filled in for each evaluation in a folder of its own."
+        "--template",
+        help="A file with {name} placeholders, or a folder with files NAME.template. "
+        "Each evaluation gets a filled-in copy.",
     ),
 ]
 Stdin = Annotated[
@@ -26,4 +28,8 @@ Regex = Annotated[
 Key = Annotated[str | None, typer.Option(help="The result is under this JSON key; a.b for a nested one.")]
 ResultFile = Annotated[str | None, typer.Option(help="Read this file in the evaluation's folder, not standard output.")]
 Timeout = Annotated[float | None, typer.Option(help="Seconds after which the program and its children are ended.")]
+ExitCodes = Annotated[
+    list[int] | None,
+    typer.Option("--exit-code", metavar="N", help="An exit code besides 0 that is no failure. Repeat it for more."),
+]
 Retries = Annotated[int | None, typer.Option(help="Further attempts after a failure.  [default: 0]")]

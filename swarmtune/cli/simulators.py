@@ -155,6 +155,7 @@ def optimize(
     check: Annotated[
         bool, typer.Option("--check", help="Try one evaluation, and show what was called and read.")
     ] = False,
+    exit_codes: program.ExitCodes = None,
     timeout: program.Timeout = None,
     retries: program.Retries = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep the folders of successful evaluations too.")] = False,
@@ -203,6 +204,7 @@ def optimize(
         timeout=timeout,
         retries=retries or 0,
         keep=keep,
+        exit_codes=exit_codes or (),
     )
     if check:
         report = running.check(dataclasses.replace(setup, earlier=(), max_seconds=None).fresh(), command)

@@ -75,6 +75,7 @@ def tune(
     regex: program.Regex = None,
     key: program.Key = None,
     result_file: program.ResultFile = None,
+    exit_codes: program.ExitCodes = None,
     timeout: program.Timeout = None,
     retries: program.Retries = None,
     check: Annotated[bool, typer.Option("--check", help="Try one run, and show what was called and read.")] = False,
@@ -116,7 +117,8 @@ def tune(
     if algo is None:
         _refuse(selection | {"param": param}, "goes with --algo")
     if space is None:
-        _refuse(calling | reading | {"template": templates, "instance": instance}, "goes with --space and a program")
+        repeated = {"template": templates, "instance": instance, "exit_code": exit_codes}
+        _refuse(calling | reading | repeated, "goes with --space and a program")
     direction = direction and direction.lower()
     target: Any
     with prints_to_stderr():
@@ -124,9 +126,10 @@ def tune(
             about = {"held_out": shared.names(held_out), "shift": shift, "direction": direction}
             target = algorithm_or_function(algo, shared.param_ranges(param), selection | about)
         elif space is not None:
-            running = {"timeout": timeout, "retries": retries or 0, "templates": templates or (), **calling}
+            running = {"timeout": timeout, "retries": retries or 0, "exit_codes": exit_codes or (), **calling}
+            rule = ResultRule(regex, key, result_file)
             target = command_target(
-                argv or (), space, instance, held_out, rule=ResultRule(regex, key, result_file), **running
+                argv or (), space, instance, held_out, templates=templates or (), rule=rule, **running
             )
         else:
             _refuse({"held_out": held_out}, "does not go with --scenario, which has testInstancesDir")

@@ -2,33 +2,35 @@
 
 import contextlib
 import dataclasses
-import hashlib
 import json
-import math
+import logging
 import os
 import re
-import shlex
 import shutil
-import tempfile
+import stat
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from swarmtune.errors import MachineFaultError, SwarmtuneError, positive_number, whole_number
-from swarmtune.execution.guarded import MOST_RETRIES
-from swarmtune.execution.output import ResultRule, shorten, tail
-from swarmtune.execution.process import STDERR, STDOUT, Supervisor, machine_fault
-from swarmtune.reading.text import marked_encoding, read_bytes
+from swarmtune.errors import SwarmtuneError
+from swarmtune.execution.command_notices import notices_about
+from swarmtune.execution.isolation import (
+    OwnPath,
+    inner_name,
+    layout_of,
+    names_a_file,
+    own_result_file,
+    redirected,
+    split_option,
+)
+from swarmtune.execution.output import ResultRule
+from swarmtune.execution.placeholders import Placeholders
+from swarmtune.execution.process import STDERR, STDIN, STDOUT
+from swarmtune.execution.runner import Runner
+from swarmtune.execution.shared_files import WriteWatch
+from swarmtune.execution.templates import Copy, Layout, Template, file_digest, filled_name, real_path
 from swarmtune.trials import Measurement
-
-_MOST_DIGESTED = 64 * 2**20
-_TEMPLATE_SUFFIXES = (".template", ".tmpl", ".tpl")
-
-
-def as_text(value: Any) -> str:
-    """Floats keep every digit, and booleans are spelt as in the space file."""
-    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def find_program(name: str, folder: Path) -> str:
@@ -42,121 +44,33 @@ def find_program(name: str, folder: Path) -> str:
     raise SwarmtuneError(f"cannot run {name}: there is no such program.")
 
 
-def _last_lines(folder: Path) -> list[str]:
-    ends = {name: tail(folder / name, 2000).strip().splitlines()[-5:] for name in (STDOUT, STDERR)}
-    return [f"{Path(name).stem}:  {line:.300}" for name, lines in ends.items() for line in lines]
-
-
-@dataclass(frozen=True)
-class Runner:
-    """Runs a command line in attempts, each with a folder of its own for files and logs."""
-
-    rule: ResultRule
-    cwd: Path | None  # None runs it in the attempt's folder
-    timeout: float | None = None
-    retries: int = 0
-    workspace: Path | None = None  # where the folders go; without one they are temporary
-    keep: bool = False  # keep the folders of successful attempts too
-    supervisor: Supervisor = field(default_factory=Supervisor)
-
-    def __post_init__(self) -> None:
-        whole_number("retries", self.retries, 0, MOST_RETRIES)
-        if self.timeout is not None:
-            positive_number("timeout", self.timeout)
-
-    def run(
-        self,
-        label: str,
-        argv: Sequence[str],
-        files: Mapping[str, bytes],
-        stdin: str | None,
-        output: list[str] | None = None,
-    ) -> Measurement:
-        """Once the retries are used up, an error that shows the last attempt.
-
-        `output` is filled with the last lines that the program printed.
-        """
-        try:
-            return self._attempts(label, argv, files, stdin, output)
-        except OSError as error:  # such as a full disk
-            raise machine_fault(f"the evaluation's files cannot be used ({error})") from None
-
-    def _attempts(
-        self, label: str, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None, output: list[str] | None
-    ) -> Measurement:
-        for retries_left in range(self.retries, -1, -1):
-            if self.workspace is not None:
-                self.workspace.mkdir(parents=True, exist_ok=True)
-            # A new name each time: a program orphaned by a kill may still be writing to an earlier folder.
-            folder = Path(tempfile.mkdtemp(prefix=f"{label}-", dir=self.workspace)).absolute()
-            is_kept = self.keep
-            try:
-                return self._attempt(folder, argv, files, stdin)
-            except MachineFaultError:
-                raise
-            except SwarmtuneError as error:
-                is_kept = True
-                if not retries_left:
-                    raise SwarmtuneError(self._explain(str(error), argv, folder)) from None
-            finally:
-                if output is not None:
-                    output[:] = _last_lines(folder)
-                if is_kept and self.workspace is not None:
-                    shorten(folder / STDOUT)
-                    shorten(folder / STDERR)
-                else:
-                    shutil.rmtree(folder, ignore_errors=True)
-        raise AssertionError("the last attempt returns or raises")
-
-    def _attempt(self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None) -> Measurement:
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-        feed = None if stdin is None else folder / "stdin.json"
-        if feed is not None:
-            feed.write_text(f"{stdin}\n", encoding="utf-8")
-        problem = self.supervisor.run(argv, self.cwd or folder, folder, feed, self.timeout)
-        if problem is not None:
-            raise SwarmtuneError(problem)
-        try:
-            reading = self.rule.read(folder / (self.rule.file or STDOUT))
-        except SwarmtuneError as error:
-            raise SwarmtuneError(f"ended with exit code 0 but gave no result: {error}") from None
-        for number in (reading.value, *(reading.violations or ())):
-            if number is not None and not math.isfinite(number):
-                raise SwarmtuneError(f"ended with exit code 0 but gave {number}")
-        return reading
-
-    def _explain(self, problem: str, argv: Sequence[str], folder: Path) -> str:
-        lines = [f"the program {problem}.", f"  command: {shlex.join(argv):.2000}", f"  folder:  {self.cwd or folder}"]
-        lines += [f"  {line}" for line in _last_lines(folder)]
-        return "\n".join(lines + [f"  logs:    {folder}"] * (self.workspace is not None))
-
-
 @dataclass(frozen=True)
 class Command:
     """A command line and templates with {name} placeholders. Braces around anything else are left alone."""
 
     argv: tuple[str, ...]
-    templates: Mapping[str, tuple[str, str]]  # file name: (text, encoding)
-    names: tuple[str, ...]
+    placeholders: Placeholders
     uses_stdin: bool
     runner: Runner
+    description: Mapping[str, Any]
 
     @property
     def used(self) -> set[str]:
         """The placeholders that occur."""
-        texts = [*self.argv, *(text for text, _ in self.templates.values())]
-        return {name for text in texts for name in _placeholders(self.names).findall(text)}
+        texts = _texts(self.argv, self.runner.layout)
+        return {found["name"] for text in texts for found in self.placeholders.find(text)}
 
     def filled(self, values: Mapping[str, Any]) -> tuple[list[str], dict[str, bytes], str | None]:
         """The arguments, files and standard input. An argument with a variable that has no value is left out."""
-        pattern = _placeholders(self.names)
-
-        def fill(text: str) -> str:
-            return pattern.sub(lambda found: as_text(values.get(found[1], "")), text)
-
-        argv = [fill(part) for part in self.argv if all(name in values for name in pattern.findall(part))]
-        files = {name: fill(text).encode(code, "surrogateescape") for name, (text, code) in self.templates.items()}
+        argv = [
+            type(word)(self.placeholders.fill(word, values))  # an OwnPath stays one
+            for word in self.argv
+            if all(found["name"] in values for found in self.placeholders.find(word))
+        ]
+        files = {
+            name: self.placeholders.fill(template.text, values).encode(template.encoding, "surrogateescape")
+            for name, template in self.runner.layout.templates.items()
+        }
         return argv, files, json.dumps(dict(values)) if self.uses_stdin else None
 
     def __call__(self, label: str, values: Mapping[str, Any]) -> Measurement:
@@ -167,43 +81,73 @@ class Command:
 
     def describe(self) -> dict[str, Any]:
         """What decides the results, but not where the files happen to be."""
-        digests = {
-            name: hashlib.sha256(ascii(text).encode()).hexdigest()[:12] for name, (text, _) in self.templates.items()
-        }
-        argv = [Path(part).name if Path(part).is_absolute() else part for part in self.argv]
-        return {"argv": argv, "templates": digests, "stdin": self.uses_stdin, **self.runner.rule.describe()}
+        return {**self.description, "stdin": self.uses_stdin, **self.runner.rule.describe()}
 
     def fingerprints(self) -> dict[str, str]:
-        """A digest of the program and of each file that its arguments name, by name. Of a huge one, its start."""
+        """A digest of the program, each file that its arguments name, and each that is copied, by name."""
+        named = [word for word in self.argv if not _is_own(word, self.runner.layout) and names_a_file(word)]
+        paths = {Path(word).name: Path(word) for word in named}
+        paths |= {name: copy.source for name, copy in self.runner.layout.copies.items()}
         digests = {}
-        for path in map(Path, filter(_names_a_file, self.argv)):
+        for name, path in paths.items():
             with contextlib.suppress(OSError):
                 if path.is_file():
-                    with path.open("rb") as file:
-                        digests[path.name] = hashlib.sha256(file.read(_MOST_DIGESTED)).hexdigest()[:12]
+                    digests[name] = file_digest(path)
         return digests
 
 
-def _placeholders(names: Collection[str]) -> re.Pattern[str]:
-    return re.compile(r"\{(" + "|".join(map(re.escape, names)) + r")\}")
+def _texts(words: Sequence[str], layout: Layout) -> list[str]:
+    return [*words, *(template.text for template in layout.templates.values())]
 
 
-def _template(path: Path) -> tuple[str, tuple[str, str]]:
-    """Every byte outside the placeholders is kept, whatever the encoding and the line ends."""
-    content = read_bytes(path)
-    encoding = marked_encoding(content) or "utf-8"
-    try:
-        text = content.decode(encoding, "surrogateescape")
-    except UnicodeDecodeError:
-        raise SwarmtuneError(f"{path} looks like {encoding} but is not text.") from None
-    return path.stem if path.suffix in _TEMPLATE_SUFFIXES else path.name, (text, encoding)
+def _is_own(word: str, layout: Layout) -> bool:
+    return isinstance(word, OwnPath) or inner_name(split_option(word)[1]) in layout.entries
 
 
-def _names_a_file(argument: str) -> bool:
-    try:
-        return argument not in ("", ".") and Path(argument).exists()
-    except (OSError, ValueError):  # too long to be a path
-        return False
+def _program(name: str, layout: Layout) -> str:
+    """One among the templates or their folders runs as the evaluation's own copy."""
+    is_bare = Path(name).name == name
+    if is_bare and shutil.which(name):
+        return find_program(name, Path.cwd())
+    for ending in ("", *filter(None, os.environ.get("PATHEXT", "").lower().split(";"))):
+        for place in (inner_name(name + ending), layout.place_of(Path(name + ending))):
+            entry = layout.entries.get(layout.followed(place)) if place else None
+            if isinstance(entry, Template | Copy):
+                if not entry.mode & stat.S_IXUSR and os.name != "nt":
+                    raise SwarmtuneError(f"cannot run {name}: make {entry.source} executable (chmod +x).")
+                return OwnPath(f"./{place}")
+    return find_program(name, Path.cwd())
+
+
+def _with_full_path(argument: str, made_there: Collection[str | None]) -> str:
+    """The program starts elsewhere, so the files that it is given need their full paths."""
+    is_input = Path(argument).name not in made_there and names_a_file(argument)
+    return str(Path(argument).absolute()) if is_input else argument
+
+
+def _description(words: Sequence[str], templates: Sequence[Path], layout: Layout) -> dict[str, Any]:
+    """Folders are named after this, and resumed only if it is equal, so it must not change between versions."""
+    argv = [Path(word).name if Path(word).is_absolute() else str(word) for word in words]
+    if folders := [real_path(path).name for path in templates if path.is_dir()]:
+        digests = {name: template.digest for name, template in layout.templates.items()}
+        return {"argv": argv, "templates": digests, "folders": folders}
+    return {"argv": argv, "templates": layout.single_digests}
+
+
+def _start_folder(templates: Sequence[Path], layout: Layout, stdin: bool) -> str:
+    """A case has a folder to itself, since it may have, write or clean away files that are named like the logs."""
+    logs = {STDOUT, STDERR, STDIN} if stdin else {STDOUT, STDERR}
+    names = [real_path(path).name for path in templates if path.is_dir()]
+    if names and names[0] not in (*logs, ""):
+        return names[0]
+    return "case" if names or logs & layout.entries.keys() else "."
+
+
+def _shared_paths(arguments: Sequence[str], layout: Layout, cwd: Path | None, result: str | None) -> list[Path]:
+    """What all evaluations are given, apart from a result file, over which they take turns."""
+    paths = [split_option(word)[1] for word in arguments if not _is_own(word, layout)]
+    shared = [Path(path) for path in paths if Path(path).is_absolute() or (cwd and names_a_file(path))]
+    return [path.absolute() for path in shared if result is None or not Path(result).is_relative_to(path)]
 
 
 def build_command(
@@ -217,29 +161,51 @@ def build_command(
     rule: ResultRule,
     **running: Any,
 ) -> Command:
-    """`extras` are further placeholders, such as seed. `running` is the Runner's timeout, retries and keep."""
+    """`extras` are further placeholders, such as seed. If `variables` is a space, formats are checked against it.
+
+    `running` is the Runner's timeout, retries, keep and exit_codes. What looks like a mistake is logged as a warning.
+    """
     if not argv:
         raise SwarmtuneError("give the program after --, such as: -- ./sim --r {R}")
-    filled_in, names = dict(map(_template, templates)), (*variables, *extras)
-    program, arguments = find_program(argv[0], Path.cwd()), list(argv[1:])
-    own_folder = own_folder or bool(filled_in) or rule.file is not None
-    if own_folder:  # the program starts elsewhere, so the files that it is given need their full paths
-        made_there = {*filled_in, rule.file}
-        arguments = [
-            str(Path(a).absolute()) if Path(a).name not in made_there and _names_a_file(a) else a for a in arguments
-        ]
-    command = Command(
-        (program, *arguments), filled_in, names, stdin, Runner(rule, None if own_folder else Path.cwd(), **running)
+    layout = layout_of(templates, argv[1:], rule.file)
+    start, result_file = _start_folder(templates, layout, stdin), None
+    if rule.file:
+        file = rule.file if start == "." else rule.file.removeprefix(f"../{start}/")
+        result_file = own_result_file(layout, file, argv[1:], _texts((), layout))
+    cwd = None if own_folder or templates or rule.file is not None else Path.cwd()
+    program, given = _program(argv[0], layout), list(argv[1:])
+    if cwd is None:
+        made_there = {*(filled_name(path) for path in templates if not path.is_dir()), rule.file}
+        given = [_with_full_path(word, made_there) for word in given]
+    arguments = [redirected(word, layout, result_file) or full for word, full in zip(argv[1:], given, strict=True)]
+    runner = Runner(
+        rule,
+        cwd,
+        layout=layout,
+        start=start,
+        result_file=result_file,
+        watch=WriteWatch(_shared_paths(arguments, layout, cwd, result_file)),
+        **running,
     )
-    strays = [word for part in argv for word in re.findall(r"^(?:[-\w]+=)?\{(\w+)\}$", part) if word not in names]
-    if strays:
-        raise SwarmtuneError(f"the command has {{{strays[0]}}}, which is none of: {', '.join(names)}.")
-    used = command.used
+    words = (program, *arguments)
+    described = words if any(map(Path.is_dir, templates)) else (Path(program).name, *given)
+    placeholders = Placeholders((*variables, *extras), _texts(words, layout))
+    command = Command(words, placeholders, stdin, runner, _description(described, templates, layout))
+    return _checked(command, variables, has_templates=bool(templates))
+
+
+def _checked(command: Command, variables: Collection[str], *, has_templates: bool) -> Command:
+    names, used = command.placeholders.names, command.used
+    for word in command.argv:
+        if (whole := re.search(r"^(?:[-\w]+=)?\{(\w+)\}$", word)) and whole[1] not in names:
+            raise SwarmtuneError(f"the command has {{{whole[1]}}}, which is none of: {', '.join(names)}.")
+    notices = notices_about(command.argv, command.placeholders, command.runner, variables)
     unused = [name for name in variables if name not in used]
-    if len(unused) == len(variables) and not filled_in:
-        return dataclasses.replace(command, uses_stdin=True)
-    if unused and not stdin:
-        raise SwarmtuneError(
-            f"{unused[0]} never reaches the program: put {{{unused[0]}}} in the command or a template, or add --stdin."
-        )
+    if len(unused) == len(variables) and not has_templates:
+        command = dataclasses.replace(command, uses_stdin=True)
+    if unused and not command.uses_stdin:
+        advice = f"put {{{unused[0]}}} in the command or a template, or add --stdin."
+        raise SwarmtuneError("\n".join([f"{unused[0]} never reaches the program: {advice}", *notices]))
+    for notice in notices:
+        logging.getLogger("swarmtune").warning("%s", notice)
     return command

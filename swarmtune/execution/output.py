@@ -131,8 +131,6 @@ class ResultRule:
         return own | {"violation": violation, "allows_time": self.allows_time}
 
     def read(self, path: Path) -> Measurement:
-        if not path.is_file():
-            raise SwarmtuneError(f"it wrote no file {self.file}")
         if self.key is not None:
             return self._from_json(_last_document(path), self.key)
         violations = [_last_match(path, pattern) for pattern in self.violations]

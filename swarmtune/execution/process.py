@@ -9,13 +9,13 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from swarmtune.errors import MachineFaultError
 
-STDOUT, STDERR = "stdout.log", "stderr.log"
+STDIN, STDOUT, STDERR = "stdin.json", "stdout.log", "stderr.log"
 MOST_OUTPUT_BYTES = 4 * 2**30
 _NOT_STARTED, _NEW_PROCESS_GROUP = (126, 127), 0x200
 _GRACE_SECONDS, _WATCH_SECONDS = 1.0, 0.25
@@ -65,8 +65,16 @@ class Supervisor:
     def __reduce__(self) -> tuple[Any, ...]:
         return Supervisor, ()  # a worker elsewhere supervises its own programs
 
-    def run(self, argv: Sequence[str], cwd: Path, logs: Path, stdin: Path | None, timeout: float | None) -> str | None:
-        """Gives None after a clean exit, and otherwise what went wrong."""
+    def run(
+        self,
+        argv: Sequence[str],
+        cwd: Path,
+        logs: Path,
+        stdin: Path | None,
+        timeout: float | None,
+        exit_codes: Collection[int] = (),
+    ) -> int | str:
+        """Gives the exit code if that is 0 or one of `exit_codes`, and otherwise what went wrong."""
         with (
             (logs / STDOUT).open("wb") as out,
             (logs / STDERR).open("wb") as err,
@@ -94,10 +102,11 @@ class Supervisor:
                 process.wait()
                 with self._lock:
                     self._running.discard(process)
-        if code in _NOT_STARTED and _dask_worker():
+        is_accepted = code == 0 or code in exit_codes
+        if code in _NOT_STARTED and not is_accepted and _dask_worker():
             raise machine_fault(f"{argv[0]} ended with exit code {code}, which stands for a missing program or library")
-        if verdicts or code == 0:
-            return verdicts[0] if verdicts else None
+        if verdicts or is_accepted:
+            return verdicts[0] if verdicts else code
         return f"ended with exit code {code}" + (f" ({signal.strsignal(-code)})" if code < 0 else "")
 
     def stop(self) -> None:

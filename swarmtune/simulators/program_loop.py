@@ -69,6 +69,7 @@ def check(opt: Optimizer, command: Command) -> dict[str, Any]:
         "params": params,
         "command": shlex.join(argv),
         "stdin": stdin,
+        "filled": ", ".join(files) or None,
         "output": "\n".join(output),
         "value": trial.mean.value,
         "outputs": trial.mean.outputs or None,

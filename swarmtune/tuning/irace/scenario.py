@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError, located, one_of, whole_number
-from swarmtune.execution.command import Runner, find_program
+from swarmtune.execution.command import find_program
 from swarmtune.execution.output import ResultRule
+from swarmtune.execution.runner import Runner
 from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
 from swarmtune.trials import Measurement
@@ -93,7 +94,7 @@ def _notices(options: Options, missing: list[str]) -> Iterator[str]:
     if parts:
         yield " ".join(parts)
     if missing:
-        more = f", and {len(missing) - 3:,} more" * (len(missing) > 3)
+        more = f", and {len(missing) - 3:,} more" if len(missing) > 3 else ""
         yield f"These instances look like files, but are not found: {', '.join(missing[:3])}{more}."
 
 

@@ -24,6 +24,7 @@ def check_run(target: Target) -> dict[str, Any]:
     if isinstance(function, ProgramTarget):
         argv, files, stdin = function.invocation(params, instance, _SEED, 0, 0)
         report |= {"command": shlex.join(argv), "folder": str(function.runner.cwd or "a temporary one"), "stdin": stdin}
+        report["filled"] = ", ".join(files) or None
         output: list[str] = []
         cost = function.runner.run("check", argv, files, stdin, output).value
         report["output"] = "\n".join(output)

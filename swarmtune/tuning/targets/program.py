@@ -1,11 +1,13 @@
 """An outside program as the target of a study."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.errors import SwarmtuneError
-from swarmtune.execution.command import Command, Runner, build_command
+from swarmtune.execution.command import Command, build_command
+from swarmtune.execution.runner import Runner
 from swarmtune.reading.space_file import read_space_file
 from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
@@ -49,6 +51,10 @@ class CommandTarget(ProgramTarget):
         return self.command.filled(params | {"seed": seed} | ({} if instance is None else {"instance": instance}))
 
 
+def _copied_files(*digests: tuple[str, str]) -> None:
+    """Stands for the files of a template folder among a target's code."""
+
+
 def command_target(
     argv: Sequence[str], space_file: PathLike, instances: list[str] | None, held_out: list[str] | None, **calling: Any
 ) -> Target:
@@ -64,4 +70,7 @@ def command_target(
         "defaults": defaults,
         "target": {"program": command.describe()},
     }
-    return Target(CommandTarget(command), space, options, releases_gil=True)
+    # A study notices edits to its code, of which the arguments of a partial are a part.
+    copied = command.fingerprints().items() if command.runner.layout.copies else ()
+    code = [functools.partial(_copied_files, *sorted(copied))] if copied else []
+    return Target(CommandTarget(command), space, options, releases_gil=True, code=code)
