@@ -1,29 +1,25 @@
 """A folder's SQLite database: the one source of truth of a study, a comparison or an optimization."""
 
 import contextlib
-import importlib.metadata
 import json
-import platform
 import sqlite3
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from swarmtune.arrays import settled_seed
 from swarmtune.errors import SwarmtuneError
+from swarmtune.storage.access import DATABASE, TURN, Access, Role
 from swarmtune.storage.changes import refuse_changes
 from swarmtune.storage.files import PathLike
-from swarmtune.storage.lease import Lease
-from swarmtune.storage.snapshot import copy_into
+from swarmtune.storage.header import PER_TAKEOVER
 from swarmtune.version import __version__
 
-DATABASE, REPORT = "swarmtune.sqlite", "report.html"
+__all__ = ["DATABASE", "FORMAT_VERSION", "REPORT", "Layout", "Store", "stored_entry", "study_seed"]
+
+REPORT = "report.html"
 FORMAT_VERSION = 3  # the newest of any kind of folder
 _APPLICATION_ID = int.from_bytes(b"SWTN")
-_WAIT_SECONDS, _COPY_TRIES, _TURN = 120, 5, ".turn"
-_coordinated: set[Path] = set()  # the databases that this process is the coordinator of
 _MADE_BY = {
     "study": "tune",
     "comparison": "compare",
@@ -42,47 +38,18 @@ class Layout(NamedTuple):
     version: int = 2
 
 
-def _connect(database: Path | str) -> sqlite3.Connection:
-    # By path and not by URI, which cannot name a Windows network share.
-    return sqlite3.connect(database, timeout=_WAIT_SECONDS, isolation_level=None, check_same_thread=False)
-
-
 class Store:
-    """Every database error leaves here as a SwarmtuneError, with the stored data as it was.
+    """Every database error leaves here as a SwarmtuneError, with the stored data as it was."""
 
-    A folder is used in one of three ways. A reader works on a copy. A study or a comparison has one coordinator, for
-    as long as it runs. The writers of an optimization take turns.
-    """
-
-    def __init__(self, folder: Path | None, access: Literal["read", "coordinate", "take turns"]) -> None:
-        self.folder, self._database = folder, (folder or Path()).resolve() / DATABASE
-        self._lease: Lease | None = None
-        self._turn = Lease(folder / _TURN) if folder is not None and access == "take turns" else None
-        self._in_use, self._depth, self._has_log = threading.RLock(), 0, False
-        self._connection = _connect(":memory:")
+    def __init__(self, folder: Path | None, access: Role) -> None:
+        self.folder, self._access, self._in_use = folder, Access(folder, access), threading.RLock()
+        self._is_in_transaction = False
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(self.close)
-            if folder is not None:
-                if access == "coordinate":
-                    self.coordinate()
-                with self._explained():
-                    self._attach(is_reader=access == "read")
+            if access != "take turns":
+                with self._explained(), self._explained_files():
+                    self._access.open()
             on_failure.pop_all()
-
-    def _attach(self, is_reader: bool) -> None:
-        # Closing any handle on a file drops all of this process's locks on it, so its own folders are not copied.
-        if not is_reader or self._database in _coordinated:
-            self._connection.close()
-            self._connection = _connect(self._database)
-        elif not any(copy_into(self._connection, self._database) for _ in range(_COPY_TRIES)):
-            turn, deadline = Lease(self._database.with_name(_TURN)), time.monotonic() + _WAIT_SECONDS
-            with contextlib.ExitStack() as stack:
-                with contextlib.suppress(OSError):  # a folder that it may not write to
-                    if turn.acquire(_WAIT_SECONDS):
-                        stack.callback(turn.release)
-                while not copy_into(self._connection, self._database):
-                    if time.monotonic() > deadline:
-                        raise SwarmtuneError(f"{self.folder} keeps changing while it is read; try again.")
 
     @classmethod
     def open(cls, folder: PathLike, kind: str | None = None, *, write: bool = False, advice: str = "") -> Self:
@@ -91,7 +58,7 @@ class Store:
         if not path.is_dir():
             problem = f"{path} is not a folder" if path.exists() else f"there is no folder {path}"
             raise SwarmtuneError(f"{problem}: {advice}.")
-        if write and (path / f"{DATABASE}-wal").exists():  # a study's, which only its coordinator may touch
+        if write and not _has_only_turns(path):  # it may be a study's, which only its coordinator may touch
             cls.open(folder, kind, advice=advice).close()
         store = cls(path, "take turns" if write else "read") if (path / DATABASE).is_file() else None
         with contextlib.ExitStack() as on_failure:
@@ -113,6 +80,9 @@ class Store:
     ) -> Self:
         """A new store (in memory without a folder), or the folder's own if it was made with these settings."""
         path = None if folder is None else _usable_folder(Path(folder), layout)
+        if path is not None and (path / DATABASE).is_file():
+            with cls(path, "read") as copy:  # a folder of another kind may be in use under another lease
+                copy._check(layout.kind, "give another path")
         store = cls(path, "take turns" if layout.has_many_writers else "coordinate")
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(store.close)
@@ -123,9 +93,8 @@ class Store:
                         fill(store)
             store._check(layout.kind, "give another path")
             refuse_changes(path, store.get("settings"), settings)
-            if store._lease is not None:
-                # With a write-ahead log no other program's reading can hold up the study.
-                store._has_log = store.rows("PRAGMA journal_mode = WAL") == [("wal",)]
+            with store._explained():
+                store._access.start_log()
             on_failure.pop_all()
         return store
 
@@ -142,11 +111,13 @@ class Store:
 
     @property
     def version(self) -> int:
-        return int(self.rows("PRAGMA user_version")[0][0])
+        return int(self.rows("PRAGMA user_version")[0][0]) % PER_TAKEOVER
 
     def mark_version(self, version: int) -> None:
         """After a migration, so that an earlier release refuses the folder and cannot misread it."""
-        self.rows(f"PRAGMA user_version = {version:d}")
+        with self._explained():
+            takeovers = self.rows("PRAGMA user_version")[0][0] // PER_TAKEOVER
+            self.rows(f"PRAGMA user_version = {takeovers * PER_TAKEOVER + version:d}")
 
     def _check(self, kind: str | None = None, advice: str = "") -> bool:
         """False if it is blank."""
@@ -168,39 +139,23 @@ class Store:
     def coordinate(self) -> None:
         """Become the folder's only coordinator until `close`."""
         assert self.folder is not None
-        lease = Lease(self.folder / ".lock")
-        if not lease.acquire(patience=0):
-            raise SwarmtuneError(f"another swarmtune is working in {self.folder}; wait for it, or stop it.")
-        self._lease = lease
-        if self._turn is None:
-            _coordinated.add(self._database)
+        with self._explained_files():
+            self._access.coordinate()
 
     @contextlib.contextmanager
-    def _in_turn(self) -> Iterator[None]:
-        turn = None if self._depth else self._turn
-        if turn is not None and not turn.acquire(_WAIT_SECONDS):
-            raise SwarmtuneError(f"another swarmtune has been writing to {self.folder} for too long; try again.")
-        self._depth += 1
+    def _explained_files(self) -> Iterator[None]:
         try:
-            if turn is not None and self._database.exists():
-                self._database.open("rb").close()  # makes NFS drop what it has cached of another machine's writes
             yield
-        finally:
-            self._depth -= 1
-            if turn is not None:
-                turn.release()
-
-    def _keep_the_log(self) -> None:
-        """Another program on another machine may have removed it. Closing moves its content to the database."""
-        if not Path(f"{self._database}-wal").exists():
-            self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            self._connection.close()
-            self._connection = _connect(self._database)
+        except OSError as error:
+            self._access.confirm()
+            raise SwarmtuneError(f"cannot use {self.folder}: {error.strerror}. What was stored is intact.") from error
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
         try:
-            with self._in_use, self._in_turn():
+            with self._in_use, contextlib.ExitStack() as stack:
+                with self._explained_files():
+                    stack.enter_context(self._access.in_turn())
                 yield
         except (sqlite3.Error, json.JSONDecodeError) as error:
             name = getattr(error, "sqlite_errorname", "SQLITE_CORRUPT")
@@ -216,24 +171,30 @@ class Store:
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         """All or nothing. Writers take turns, also across processes."""
         with self._explained():
+            connection = self._access.connection
+            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             try:
-                self._connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+                self._is_in_transaction = True
                 yield
-                if write:
-                    self._confirm()
-                self._connection.commit()
+                self._access.commit()
             finally:
-                self._connection.rollback()
-            if self._has_log:
-                self._keep_the_log()
+                self._is_in_transaction = False
+                if connection is self._access.connection:
+                    connection.rollback()
+
+    @contextlib.contextmanager
+    def _statement(self) -> Iterator[sqlite3.Connection]:
+        """A statement on its own is a transaction too, since no commit may go without its checks of the lease."""
+        with self._in_use, self._explained() if self._is_in_transaction else self.transaction(write=False):
+            yield self._access.connection
 
     def rows(self, statement: str, *values: Any) -> list[Any]:
-        with self._explained():
-            return self._connection.execute(statement, values).fetchall()
+        with self._statement() as connection:
+            return connection.execute(statement, values).fetchall()
 
     def each(self, statement: str, rows: Iterable[Sequence[Any]]) -> None:
-        with self._explained():
-            self._connection.executemany(statement, rows)
+        with self._statement() as connection:
+            connection.executemany(statement, rows)
 
     def replace(self, table: str, rows: Sequence[Sequence[Any]]) -> None:
         """Write whole rows, over any with the same key."""
@@ -242,8 +203,8 @@ class Store:
 
     @property
     def changes(self) -> int:
-        """How many rows this connection has written."""
-        return self._connection.total_changes
+        """How many rows this store has written."""
+        return self._access.changes
 
     def get(self, key: str) -> Any:
         with self._explained():
@@ -254,21 +215,8 @@ class Store:
         self.replace("meta", [(key, json.dumps(value)) for key, value in entries.items()])
 
     def close(self) -> None:
-        if self._has_log:
-            # Back to one plain file, which can be copied or read from a read-only disk. A reader prevents that.
-            with contextlib.suppress(sqlite3.Error, SwarmtuneError):
-                self._confirm()
-                self._connection.execute("PRAGMA busy_timeout = 0")
-                self._connection.execute("PRAGMA journal_mode = DELETE")
-        self._connection.close()
-        if self._lease is not None:
-            _coordinated.discard(self._database)
-            self._lease.release()
-        self._lease, self._has_log = None, False
-
-    def _confirm(self) -> None:
-        for lease in filter(None, (self._lease, self._turn)):
-            lease.confirm()
+        with self._in_use:
+            self._access.close()
 
     def __enter__(self) -> Self:
         return self
@@ -287,7 +235,13 @@ def stored_entry(folder: PathLike | None, key: str) -> Any:
 
 def study_seed(seed: int | None, folder: PathLike | None) -> int:
     """The seed given, or else the folder's own, so that a call without one still resumes."""
+    from swarmtune.arrays import settled_seed  # here and below, to keep `tell` and `status` quick
+
     return settled_seed((stored_entry(folder, "settings") or {}).get("seed") if seed is None else seed)
+
+
+def _has_only_turns(path: Path) -> bool:
+    return (path / TURN).exists() and not any(path.glob(f"{DATABASE}*-wal"))
 
 
 def _usable_folder(path: Path, layout: Layout) -> Path:
@@ -303,5 +257,8 @@ def _usable_folder(path: Path, layout: Layout) -> Path:
 
 
 def _versions() -> dict[str, str]:
+    import importlib.metadata
+    import platform
+
     libraries = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "optuna")}
     return {"swarmtune": __version__, "python": platform.python_version(), **libraries}
