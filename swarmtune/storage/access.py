@@ -112,10 +112,10 @@ class Access:
 
     def _take_turn(self, stack: contextlib.ExitStack) -> None:
         turn = Lease(self._folder / TURN)
+        stack.callback(self._end_turn, turn)
         if not turn.acquire(WAIT_SECONDS):
             raise SwarmtuneError(f"another swarmtune has been writing to {self._shown} for too long; try again.")
         self._turn = turn
-        stack.callback(self._end_turn, turn)
         self._connect(turn)
 
     def _end_turn(self, turn: Lease) -> None:
@@ -148,6 +148,7 @@ class Access:
             self._has_log = has_one or switch_log(self.connection, is_on=True)
 
     def close(self) -> None:
+        has_said_so = self._loss is not None
         if self._has_log:
             # Back to one plain file, which can be copied or read from a read-only disk. A reader prevents that.
             with contextlib.suppress(sqlite3.Error, OSError, TakenOverError):
@@ -160,6 +161,6 @@ class Access:
         self._leave()
         self._idle.close()
         lease, self._lease, self._role, self._has_log = self._lease, None, None, False
-        if lease is not None and not lease.release() and self._loss is None:
+        if lease is not None and not lease.release() and not has_said_so:
             self._loss = lease.loss()  # or its caller would go on to write a report over the successor's
             raise self._loss

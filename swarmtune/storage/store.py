@@ -86,14 +86,14 @@ class Store:
         store = cls(path, "take turns" if layout.has_many_writers else "coordinate")
         with contextlib.ExitStack() as on_failure:
             on_failure.callback(store.close)
-            with store.transaction():
-                if store._is_blank():
-                    store._create(layout, {"settings": settings, "versions": _versions(), **meta})
-                    if fill is not None:
-                        fill(store)
-            store._check(layout.kind, "give another path")
-            refuse_changes(path, store.get("settings"), settings)
             with store._explained():
+                with store.transaction():
+                    if store._is_blank():
+                        store._create(layout, {"settings": settings, "versions": _versions(), **meta})
+                        if fill is not None:
+                            fill(store)
+                    store._check(layout.kind, "give another path")
+                    refuse_changes(path, store.get("settings"), settings)
                 store._access.start_log()
             on_failure.pop_all()
         return store
@@ -172,8 +172,8 @@ class Store:
         """All or nothing. Writers take turns, also across processes."""
         with self._explained():
             connection = self._access.connection
-            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             try:
+                connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
                 self._is_in_transaction = True
                 yield
                 self._access.commit()

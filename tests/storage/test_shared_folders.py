@@ -15,7 +15,7 @@ import pytest
 import swarmtune as st
 from swarmtune.execution import process
 from swarmtune.execution.command import find_program
-from swarmtune.storage import lease
+from swarmtune.storage import lease, machine
 from tests.helpers import PLANE, noisy_target
 
 STUDY = {"runs": 3000, "seed": 1, "method": "random"}
@@ -44,7 +44,7 @@ def coordinator(tmp_path):
 @pytest.fixture
 def elsewhere(monkeypatch):
     """Makes this process one on another machine, whose locks are its own."""
-    monkeypatch.setattr(lease, "_machine", lambda: "node2")
+    monkeypatch.setattr(machine, "name", lambda: "node2")
     monkeypatch.setattr(lease, "_SILENCE_SECONDS", 3.0)
     monkeypatch.setattr(fcntl, "flock", lambda *_: None)
 
@@ -83,13 +83,16 @@ def test_without_any_locks_a_killed_job_leaves_none_in_the_way(tmp_path, coordin
 
 def test_a_coordinator_that_was_taken_for_dead_writes_no_more(tmp_path):
     tuner = st.Tuner(PLANE, out=tmp_path, **STUDY)
-    (tmp_path / ".lock.owner").write_text("node2 1 token 0")
+    next(tmp_path.glob(".lock.*.owner")).unlink()
     with pytest.raises(st.SwarmtuneError, match="taken over"):
         tuner.tell(tuner.ask(1).ids, [1.0])
+    with pytest.raises(st.SwarmtuneError, match="taken over"):
+        tuner.close()
+    assert len(st.load(tmp_path).runs) == 0
 
 
 def test_writers_whose_locks_are_their_own_still_take_turns(tmp_path, monkeypatch, elsewhere):
-    monkeypatch.setattr(lease, "_machine", lambda: f"node{threading.get_ident()}")
+    monkeypatch.setattr(machine, "name", lambda: f"node{threading.get_ident()}")
     inside, most = [], []
 
     def write():
