@@ -10,6 +10,8 @@ VALUE = "value"
 OWN_COLUMNS = ("id", "status", VALUE, "violation")
 REPLACED = "replaced"
 RESERVED = (*OWN_COLUMNS, REPLACED)
+# Columns that a table has only where they say something.
+REPLICATES, LEFT_OUT, STATED_VIOLATION = "replicates", "left_out", "stated_violation"
 
 
 class Measurement(NamedTuple):

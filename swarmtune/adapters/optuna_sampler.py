@@ -12,6 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 from swarmtune.algorithms import find_algorithm
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
 from swarmtune.arrays import derived_seed
+from swarmtune.core.commit import commit
 from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer, campaign_of, settings_of
 from swarmtune.errors import whole_number
 from swarmtune.spaces.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
@@ -83,11 +84,11 @@ class SwarmSampler(LockedSampler):
         params = asked | searched.from_trial(trial.params)
         is_inside, measured = campaign.goal.why_outside(params) is None, [Measurement(value)]
         if own is not None and (params == asked or (can_move and is_inside)):
-            campaign.commit([Trial(id_, params, measured, asked=None if params == asked else asked)], reach=math.inf)
+            commit(campaign, [Trial(id_, params, measured, asked=None if params == asked else asked)], reach=math.inf)
             return
         if own is not None:
             swarm.give_up(id_)
-        campaign.commit([Trial(campaign.lowest_id - 1, params, measured)])
+        commit(campaign, [Trial(campaign.lowest_id - 1, params, measured)])
 
     def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> dict[str, Any]:
         if not search_space or search_space.keys() <= trial.system_attrs.get("fixed_params", {}).keys():

@@ -67,6 +67,15 @@ Decimal = Annotated[
 ]
 
 
+RetryFailed = Annotated[
+    bool, typer.Option("--retry-failed", help="Make the failed points pending again, at no cost in budget.")
+]
+
+
+def retried_text(batch: Any) -> str:
+    return f"{len(batch)} failed point{' is' if len(batch) == 1 else 's are'} pending again."
+
+
 def decimal_mark(given: str | None) -> str | None:
     marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
     return None if given is None else marks[one_of("decimal mark", given.lower(), marks)]

@@ -9,6 +9,7 @@ import typer
 from swarmtune.cli import options as shared
 from swarmtune.cli import program
 from swarmtune.cli.output import listed, note, show
+from swarmtune.errors import SwarmtuneError, one_of
 
 if TYPE_CHECKING:
     from swarmtune.simulators.folder import Setup
@@ -33,7 +34,13 @@ Constraints = Annotated[
     list[str] | None,
     typer.Option("--constraint", help="A condition on outputs, such as 'mass <= 3' or 'gain == 10 +- 0.1'. Repeat it."),
 ]
-Extend = Annotated[bool, typer.Option("--extend", help="Go on with another --budget or other bounds.")]
+Extend = Annotated[
+    bool, typer.Option("--extend", help="Go on with another budget, space, limit, direction or objective.")
+]
+Objectives = Annotated[
+    list[str] | None,
+    typer.Option("--objective", metavar="NAME[:max]", help="Optimize this output, in place of the value."),
+]
 
 
 def _setup(
@@ -50,20 +57,43 @@ def _setup(
     """`columns` is the start file's column of values and its decimal mark. `options` go to `checked_settings`."""
     from swarmtune.algorithms import find_algorithm
     from swarmtune.core.settings import checked_settings
-    from swarmtune.reading.results import Columns, read_points
+    from swarmtune.reading.results import read_points
     from swarmtune.reading.space_file import read_space_file
     from swarmtune.simulators.folder import Setup
+    from swarmtune.simulators.notices import columns_for
+    from swarmtune.spaces.space import shown
 
     space, defaults = read_space_file(space_file)
     algo, params = shared.chosen_algorithm(algo), shared.fixed_params(param)
     # First, so that a --param is never taken for one of the other options.
     find_algorithm(algo).params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
     settings = checked_settings(algo, space, **options, **params)
-    how = Columns(columns[0], shared.decimal_mark(columns[1]), settings.goal.needed[1:])
-    guesses, earlier = ([], []) if start is None else read_points(start, space, how)
-    for notice in how.notices.values():
+    how = columns_for(settings.goal, columns[0], shared.decimal_mark(columns[1]))
+    guesses, earlier = ([], []) if start is None else read_points(start, space, how, defaults)
+    for notice in (*how.notices.values(), *how.warnings):
         note(notice)
-    return Setup(settings, guesses if defaults is None else [defaults, *guesses], earlier, parallel, max_seconds)
+    if defaults is not None and (reason := settings.goal.why_out_of_bounds(defaults)):
+        note(f"The defaults are not tried as a point of their own: {reason}.")
+    elif defaults is not None:
+        guesses = [defaults, *guesses]
+    for guess in [guess for guess in guesses if settings.goal.why_out_of_bounds(guess)]:
+        note(f"The guess {shown(guess)} is not evaluated: {settings.goal.why_out_of_bounds(guess)}.")
+        guesses.remove(guess)
+    value_name = how.read_as_value if earlier else None
+    return Setup(settings, guesses, earlier, parallel, max_seconds, defaults or {}, value_name)
+
+
+def _direction(direction: str, objectives: list[str] | None) -> Any:
+    """As the argument of that name takes it. An objective that names no direction has that of --direction."""
+    words = {"min": "minimize", "max": "maximize", "minimize": "minimize", "maximize": "maximize"}
+    named = {}
+    for entry in objectives or ():
+        name, colon, word = (part.strip() for part in entry.rpartition(":"))
+        name, word = (name, words[one_of("direction", word.lower(), words)]) if colon else (word, direction)
+        if name in named:
+            raise SwarmtuneError(f"--objective names {name} twice.")
+        named[name] = word
+    return named or direction
 
 
 def init(
@@ -88,6 +118,8 @@ def init(
     value_column: shared.ValueColumn = None,
     decimal: shared.Decimal = None,
     extend: Extend = False,
+    objectives: Objectives = None,
+    retry_failed: shared.RetryFailed = False,
     as_json: shared.Json = False,
 ) -> None:
     """Start an optimization in a folder, to be driven with ask and tell."""
@@ -103,7 +135,7 @@ def init(
         parallel=parallel,
         budget=budget,
         seed=seed,
-        direction=direction,
+        direction=_direction(direction, objectives),
         asynchronous=asynchronous,
         target=target,
         stall=stall,
@@ -113,6 +145,8 @@ def init(
     )
     with OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer:
         shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
+        if retry_failed:
+            note(shared.retried_text(optimizer.retry_failed()))
         status = status_of(optimizer.peek())
     show(
         as_json,
@@ -152,6 +186,8 @@ def optimize(
     value_column: shared.ValueColumn = None,
     decimal: shared.Decimal = None,
     extend: Extend = False,
+    objectives: Objectives = None,
+    retry_failed: shared.RetryFailed = False,
     check: Annotated[
         bool, typer.Option("--check", help="Try one evaluation, and show what was called and read.")
     ] = False,
@@ -160,7 +196,7 @@ def optimize(
     retries: program.Retries = None,
     keep: Annotated[bool, typer.Option("--keep", help="Keep the folders of successful evaluations too.")] = False,
     keep_going: Annotated[
-        bool, typer.Option("--keep-going", help="Do not stop when the first evaluations all fail.")
+        bool, typer.Option("--keep-going", help="Do not stop when the first evaluations all fail, or in an outage.")
     ] = False,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -185,7 +221,7 @@ def optimize(
         max_seconds=max_seconds,
         budget=budget,
         seed=seed,
-        direction=direction,
+        direction=_direction(direction, objectives),
         asynchronous=asynchronous,
         target=target,
         stall=stall,
@@ -200,12 +236,20 @@ def optimize(
         templates=templates or (),
         stdin=stdin,
         own_folder=own_folder,
-        rule=ResultRule(regex, key, result_file, violation or (), shared.named_texts("--output", output)),
+        rule=ResultRule(
+            regex,
+            key,
+            result_file,
+            violation or (),
+            shared.named_texts("--output", output),
+            objectives=[setup.settings.goal.objective] if objectives else (),
+        ),
         timeout=timeout,
         retries=retries or 0,
         keep=keep,
         exit_codes=exit_codes or (),
     )
+    setup = dataclasses.replace(setup, value_name=key or setup.value_name, program=command.describe())
     if check:
         report = running.check(dataclasses.replace(setup, earlier=(), max_seconds=None).fresh(), command)
         show(as_json, report, listed(report))
@@ -217,6 +261,8 @@ def optimize(
         OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer,
     ):
         shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
+        if retry_failed:
+            note(shared.retried_text(optimizer.retry_failed()))
         running.optimize(optimizer, command, chosen, progress, keep_going)
         status = status_of(optimizer.peek())
     optimization = api.with_report(api.load(folder))

@@ -1,12 +1,13 @@
 """Checking what a caller tells: ids, values and constraint violations."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats, Ints
 from swarmtune.errors import SwarmtuneError
-from swarmtune.trials import RESERVED, Measurement
+from swarmtune.trials import RESERVED, VALUE, Measurement
 
 
 def as_ids(ids: Any) -> Ints:
@@ -62,14 +63,16 @@ def as_number(value: Any, source: str) -> float:
 
 def as_outputs(outputs: Any, count: int) -> list[dict[str, float]]:
     """From a dict per point, or from a dict or a DataFrame with a column per output."""
-    if outputs is None:
-        return [{}] * count
+    return [{}] * count if outputs is None else _as_rows("outputs", outputs, count, RESERVED)
+
+
+def _as_rows(argument: str, outputs: Any, count: int, reserved: Sequence[str]) -> list[dict[str, float]]:
     if hasattr(outputs, "items"):
         columns = {name: as_values(column, count).tolist() for name, column in outputs.items()}
         outputs = [{name: column[k] for name, column in columns.items()} for k in range(count)]
     if not isinstance(outputs, list | tuple) or len(outputs) != count or not all(hasattr(o, "items") for o in outputs):
-        raise SwarmtuneError(f"outputs must be {count} dicts of numbers, or a dict of columns; got {outputs!r:.80}.")
-    for name in {name for own in outputs for name in own} & set(RESERVED):
+        raise SwarmtuneError(f"{argument} must be {count} dicts of numbers, or a dict of columns; got {outputs!r:.80}.")
+    for name in {name for own in outputs for name in own} & set(reserved):
         raise SwarmtuneError(f"an output cannot be named {name!r}: the tables of results use that column.")
     return [{str(name): as_number(value, f"the output {name!r}") for name, value in own.items()} for own in outputs]
 
@@ -88,7 +91,22 @@ def as_constraints(violations: Any, count: int) -> Floats:
 
 def as_measurements(count: int, values: Any, violations: Any = None, outputs: Any = None) -> list[Measurement]:
     stated = [None] * count if violations is None else as_constraints(violations, count).tolist()
-    return list(map(Measurement, as_values(values, count).tolist(), stated, as_outputs(outputs, count)))
+    further = as_outputs(outputs, count)
+    if not are_named(values):
+        return list(map(Measurement, as_values(values, count).tolist(), stated, further))
+    if isinstance(values, list | tuple):
+        values = [row if hasattr(row, "items") else {VALUE: row} for row in values]  # a failure needs no names
+    rows = _as_rows("values", values, count, [name for name in RESERVED if name != VALUE])
+    return [
+        Measurement(row.pop(VALUE, None), own, row | more) for row, own, more in zip(rows, stated, further, strict=True)
+    ]
+
+
+def are_named(values: Any) -> bool:
+    """Whether they come as a dict per point, or as a dict or a DataFrame of columns."""
+    if isinstance(values, list | tuple):
+        return any(isinstance(row, Mapping) for row in values)
+    return isinstance(values, Mapping) or (hasattr(values, "columns") and len(values.columns) > 1)
 
 
 def refuse_unless_pending(ids: Ints, pending: Ints, next_id: int) -> None:

@@ -1,5 +1,9 @@
 """What `ask` hands out."""
 
+from typing import Any
+
+import numpy as np
+
 from swarmtune.arrays import Floats, Ints
 from swarmtune.spaces.space import Params, Space
 
@@ -30,8 +34,10 @@ class Batch:
         return f"Batch(ids={self.ids.tolist()}, x of shape {self.x.shape})"
 
 
-def batch_from(batch: Batch, first: int) -> Batch:
-    return Batch(batch.ids[first:], batch.x[first:], batch._space, batch._params and batch._params[first:])
+def part_of(batch: Batch, rows: Any) -> Batch:
+    """`rows` is a slice, or a truth value per point."""
+    params = batch._params and [batch._params[row] for row in np.arange(len(batch))[rows]]
+    return Batch(batch.ids[rows], batch.x[rows], batch._space, params)
 
 
 def params_by_id(batch: Batch) -> list[tuple[int, Params]]:

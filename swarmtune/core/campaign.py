@@ -1,10 +1,9 @@
 """A run that can change its mind: its trials, its goal, and the search that follows from the two.
 
-A new goal, a new budget or a corrected result starts a new search from all the results so far. Ids and counts go on.
+One search can follow another (see `commit`), while ids and counts go on.
 """
 
-import math
-from collections import Counter
+import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,21 +12,20 @@ import numpy as np
 
 from swarmtune.arrays import Floats, Ints, derived_seed
 from swarmtune.core.assembly import new_search
-from swarmtune.core.goal import has_failed, rank
+from swarmtune.core.goal import has_failed
 from swarmtune.core.leaders import Leaders
 from swarmtune.core.search import Search, StrategySearch
 from swarmtune.core.settings import Settings
 from swarmtune.core.trial_log import TrialLog
 from swarmtune.errors import SwarmtuneError
-from swarmtune.strategies.progress import Standing, history_marks, history_of
+from swarmtune.spaces.space import Params
+from swarmtune.strategies.progress import Standing, history_of
 from swarmtune.strategies.protocol import EARLIER, Outcome, Start, State
-from swarmtune.trials import Measurement, Trial, trial_from_text
+from swarmtune.trials import VALUE, Measurement, Trial, trial_from_text
 
-# A point that was run this close to the one asked for, as a share of each range, stands in for it in the search.
-NEAR = 0.02
 _MOST_MARKS = 251
 _UNKNOWN_PART = "earlier searches"
-_Results = list[tuple[Floats, Outcome]]
+_PLAIN_STATE = ("lowest_id", "has_stated_violations", "measured", "value_names", "removed", "guesses", "fingerprint")
 
 
 @dataclass
@@ -42,10 +40,10 @@ class Past:
     spent: dict[str, int] = field(default_factory=dict)
     history: list[list[float]] = field(default_factory=list)
 
-    def count(self, trial: Trial, outcome: Outcome) -> None:
+    def count(self, trial: Trial, is_failure: bool) -> None:
         if trial.id >= 0:
             part = trial.part or _UNKNOWN_PART
-            self.nfev, self.nfail = self.nfev + 1, self.nfail + has_failed(outcome)
+            self.nfev, self.nfail = self.nfev + 1, self.nfail + is_failure
             self.spent[part] = self.spent.get(part, 0) + 1
 
 
@@ -54,23 +52,48 @@ class Campaign:
     swarm: Any  # the search again, if it is a plain swarm whose results need not pass through Python; or None
 
     def __init__(self, settings: Settings, log: TrialLog | None) -> None:
-        """`begin` or `restore` must follow. Without a log only the leaders and the pending trials are kept."""
-        self.settings, self.goal, self.log, self.past = settings, settings.goal, log, Past()
-        self.leaders = Leaders()
+        """`open` or `restore` must follow. Without a log only the leaders and the pending trials are kept."""
+        self.log, self.past = log, Past()
+        self.value_names: list[str] = []  # what else the value has been called, such as its column; the latest first
+        self.adopt(settings)
+        self.leaders = Leaders([[0, self.goal.direction]])
         self.carried: dict[int, Trial] = {}  # pending, but not in the present search
+        self.guesses: list[Params] = []  # that the present search began with
         self.lowest_id, self.has_stated_violations = 0, False
+        self.measured: list[str] = []  # the names of the numbers in the log
+        self.removed: list[str] = []  # the names of former variables
         self.fingerprint: list[str] | None = None  # of the objective, if `minimize` has seen it
 
-    def begin(self, start: Start, earlier: Sequence[Trial]) -> None:
-        self.keep(earlier)
-        self._open(start._replace(earlier=self._weigh(earlier)))
+    def adopt(self, settings: Settings) -> None:
+        self.settings, self.goal = settings, settings.goal
+        if self.value_names:
+            self.goal = dataclasses.replace(settings.goal, value_names=tuple(self.value_names))
 
-    def _open(self, start: Start) -> None:
-        settings = self.settings
+    def name_value(self, name: str) -> None:
+        """Limits and objectives may then call the value by this name."""
+        self.value_names = [name, *(other for other in self.value_names if other != name)]
+        self.adopt(self.settings)
+
+    def plain_start(self) -> Start:
+        seed = (
+            derived_seed("search", self.settings.seed, self.past.searches) if self.past.searches else self.settings.seed
+        )
+        return Start(self.goal.box, seed, self.goal.box)
+
+    def open(self, start: Start, state: State | None = None) -> None:
+        """A new search, or with a state a stored one."""
+        settings, goal = self.settings, self.goal
         self.search = new_search(settings, start, max(1, settings.budget - self.past.next_id))
-        self.swarm = self.search if settings.is_plain_swarm and not self.goal.constraints else None
+        if state is None:
+            self.build_search()
+        else:
+            self.search.restore(state)
+        is_direct = settings.is_plain_swarm and not goal.constraints and goal.objective == VALUE
+        self.swarm = self.search if is_direct else None
+        if is_direct and VALUE not in self.measured:  # its results may never pass through `keep`
+            self.measured = [VALUE, *self.measured]
         if self.log is not None:
-            self.log.read_arrays_as(self.goal, settings.algorithm.name)
+            self.log.read_arrays_as(goal, settings.algorithm.name)
 
     def build_search(self) -> None:
         """Now, and not at the next ask, so that what is wrong with it shows now."""
@@ -83,19 +106,33 @@ class Campaign:
         return self.log
 
     def keep(self, trials: Sequence[Trial]) -> None:
-        self.lowest_id = min([self.lowest_id, *(trial.id for trial in trials)])
-        self.has_stated_violations |= any(m.stated_violation for trial in trials for m in trial.measurements)
+        self.take_note_of(trials)
         if self.log is not None:
             self.log.put(trials)
 
-    def _weigh(self, results: Iterable[Trial]) -> _Results:
-        """Those that count, for a search that did not ask for them."""
-        weighed = []
+    def take_note_of(self, trials: Sequence[Trial]) -> None:
+        self.lowest_id = min([self.lowest_id, *(trial.id for trial in trials)])
+        for measured in (each for trial in trials for each in trial.measurements if each.has_worked):
+            self.has_stated_violations |= bool(measured.stated_violation)
+            self.measured = [*self.measured, *(name for name in measured.numbers if name not in self.measured)]
+
+    def weigh(self, results: Iterable[Trial], are_whole: bool = True) -> list[tuple[Floats, Outcome]]:
+        """Shows the results to the leaders, and gives those that count, for a search that did not ask for them.
+
+        Those that a search has remembered are not whole: they have their violations, but no outputs.
+        """
+        goal, weighed = self.goal, []
         for trial in results:
-            outcome = self.goal.outcome(trial)._replace(is_free=True)
-            if self.leaders.consider(self.goal, trial, outcome, self.goal.why_left_out(trial)):
-                weighed.append((self.goal.point(trial.params), outcome))
+            outcome = goal.outcome(trial)._replace(is_free=True)
+            reason = goal.why_left_out(trial) if are_whole else goal.why_point_is_left_out(trial)
+            if self.leaders.consider(goal, trial, outcome, reason):
+                weighed.append((goal.point(trial.params), outcome))
         return weighed
+
+    @property
+    def waiting_guesses(self) -> list[Params]:
+        """A search hands out its guesses first."""
+        return self.guesses[self.search.next_id :]
 
     @property
     def next_id(self) -> int:
@@ -156,42 +193,6 @@ class Campaign:
             self.log.put_arrays(ids, points[rows], values.copy(), violations.copy() if violations.size else None)
         self.swarm.take(ids - self.past.next_id, values, violations)
 
-    def commit(self, trials: Sequence[Trial], reach: float = NEAR) -> None:
-        """The one way to change the log: each trial is new, or the next version of the one with its id."""
-        pending = self.pending(trial.id for trial in trials)
-        told = [trial for trial in trials if trial.id in pending]
-        added = [trial for trial in trials if trial.id < self.lowest_id]
-        if len(told) + len(added) < len(trials) or not all(self._is_near(trial, reach) for trial in told):
-            self.restart(self.settings, trials)
-            return
-        self.keep(trials)
-        carried = [trial for trial in told if self.carried.pop(trial.id, None)]
-        self._take([trial for trial in told if trial.id >= self.past.next_id])
-        for trial in carried:
-            self.past.count(trial, self.goal.outcome(trial))
-        for point, outcome in self._weigh([*carried, *added]):
-            self.search.add(point, outcome)
-
-    def _is_near(self, trial: Trial, reach: float) -> bool:
-        """Whether the point that was run can simply stand in for the one asked for."""
-        if trial.asked is None:
-            return True
-        shifts = np.abs(self.goal.point(trial.params) - self.goal.point(trial.asked))
-        return not self.goal.why_left_out(trial) and bool((shifts <= reach * np.ptp(self.goal.box, axis=1)).all())
-
-    def _take(self, told: Sequence[Trial]) -> None:
-        if not told:
-            return
-        outcomes, first = [self.goal.outcome(trial) for trial in told], self.past.next_id
-        constraints = np.zeros((len(told), max(len(outcome.constraints) for outcome in outcomes)))
-        for trial, outcome, row in zip(told, outcomes, constraints, strict=True):
-            row[: len(outcome.constraints)] = outcome.constraints
-            self.leaders.consider(self.goal, trial, outcome)
-            if trial.asked is not None:
-                self.search.move(trial.id - first, self.goal.point(trial.params))
-        values = self.goal.sign * np.array([outcome.value for outcome in outcomes])
-        self.search.take(np.array([trial.id - first for trial in told]), values, constraints)
-
     def best(self, standing: Standing) -> Trial | None:
         """The best single result. One that never left a swarm's arrays has no id."""
         kept, progress = self.leaders.best, standing.progress
@@ -210,89 +211,22 @@ class Campaign:
         rows = np.vstack([np.reshape(self.past.history, (-1, 2)), own + np.array([self.past.nfev, 0])])
         return rows[np.unique(np.linspace(0, len(rows) - 1, _MOST_MARKS).astype(int))] if len(rows) else rows
 
-    def restart(self, settings: Settings, changed: Sequence[Trial] = ()) -> None:
-        """A new search under these settings, once the changed trials are in the log."""
-        if settings.budget < self.next_id:
-            raise SwarmtuneError(f"the budget is the new total, and {self.next_id} points have been handed out.")
-        if changed:
-            self.kept_log()
-        standing, own_bests = self.search.standing(), self._own_bests(settings)
-        trials = self.pending() | {trial.id: trial for trial in changed}
-        past = Past(self.past.searches + 1, self.next_id, nit=self.past.nit + standing.rounds)
-        if self.log is None:
-            results = self._remembered(standing, past)
-        else:
-            results = [trial for trial in self.log.results() if trial.id not in trials]
-            results = sorted([*results, *(t for t in changed if not t.is_pending)], key=lambda trial: trial.id)
-        self.keep(changed)
-        self.settings, self.goal, self.past, self.leaders = settings, settings.goal, past, self.leaders.anew()
-        self.carried = {id_: trial for id_, trial in trials.items() if trial.is_pending}
-        earlier = self._weigh(results)
-        if self.log is not None:
-            self._recount(results)
-        if settings.algorithm.is_swarm and not settings.unique:
-            # Half of the swarm starts afresh, or it could never leave the old bounds or a wrong best behind.
-            best = sorted(earlier, key=lambda entry: rank(entry[1]))
-            earlier = best[:1] + own_bests if own_bests else best[: math.ceil(settings.params.swarm_size / 2)]
-        self._open(self._later_start()._replace(earlier=earlier))
-        self.build_search()
-
-    def _later_start(self) -> Start:
-        return Start(self.goal.box, derived_seed("search", self.settings.seed, self.past.searches), self.goal.box)
-
-    def _own_bests(self, settings: Settings) -> _Results:
-        """A swarm that only gets more budget keeps its particles' own bests, which lie further apart than the best."""
-        is_longer = settings.budget > self.settings.budget and settings.goal.describe() == self.goal.describe()
-        if not (is_longer and self.settings.is_plain_swarm):
-            return []
-        return sorted(self.search.remembered(), key=lambda entry: rank(entry[1]))[1:]
-
-    def _recount(self, results: Sequence[Trial]) -> None:
-        goal, values = self.goal, []
-        for trial in results:
-            outcome = goal.outcome(trial)
-            self.past.count(trial, outcome)
-            values.append(outcome.value if rank(outcome)[0] == 0 and not goal.why_left_out(trial) else math.nan)
-        if count := self.past.nfev:
-            best = goal.sign * np.fmin.accumulate(values)[-count:]
-            self.past.history = [[mark, best[mark - 1]] for mark in history_marks(count).tolist()]
-
-    def _remembered(self, standing: Standing, past: Past) -> list[Trial]:
-        """For a run without a log: the good results that it still has. Its counts go into `past`."""
-        counters = standing.progress.counters[0]
-        past.nfev, past.nfail = self.past.nfev + int(counters["recorded"]), self.past.nfail + int(counters["failed"])
-        past.spent = dict(Counter(self.past.spent) + Counter(standing.spent))
-        past.history = self.history(standing).tolist()
-        best = self.best(standing)
-        if best is None:
-            return []
-        least = self.goal.outcome(best).cost
-        return [best, *self.leaders.confirmations.values()] + [
-            Trial(0, self.goal.params_of(point), [Measurement(self.goal.sign * outcome.value, outcome.constraints)])
-            for point, outcome in self.search.remembered()
-            if outcome.cost > least
-        ]
-
     def state(self) -> State:
         return {
             "search": self.search.state(),
             "past": [vars(self.past)],
             "leaders": self.leaders.state(),
             "carried": [trial.to_text() for trial in self.carried.values()],
-            "lowest_id": self.lowest_id,
-            "has_stated_violations": self.has_stated_violations,
-            "fingerprint": self.fingerprint,
+            "further": [{name: getattr(self, name) for name in _PLAIN_STATE}],
             "log": self.log and self.log.state(),
         }
 
     def restore(self, state: State) -> None:
-        self.past, self.lowest_id, self.fingerprint = Past(**state["past"][0]), state["lowest_id"], state["fingerprint"]
+        self.past = Past(**state["past"][0])
         self.carried = {trial.id: trial for trial in map(trial_from_text, state["carried"])}
-        self.has_stated_violations = state["has_stated_violations"]
+        vars(self).update({name: entry for name, entry in state["further"][0].items() if name in _PLAIN_STATE})
+        self.adopt(self.settings)
         self.leaders.restore(state["leaders"])
-        self._open(
-            self._later_start() if self.past.searches else Start(self.goal.box, self.settings.seed, self.goal.box)
-        )
-        self.search.restore(state["search"])
+        self.open(self.plain_start(), state["search"])
         if self.log is not None and state["log"]:
             self.log.restore(state["log"])

@@ -2,20 +2,22 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.arrays import Floats
 from swarmtune.core.requirements import Requirements, as_list
-from swarmtune.errors import SwarmtuneError, one_of
+from swarmtune.errors import SwarmtuneError, is_number, one_of
 from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.space import Params, Space, as_box, as_space, box_space, summary
 from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import Outcome
-from swarmtune.trials import VALUE, Trial
+from swarmtune.trials import RESERVED, VALUE, Measurement, Trial
 
 FAILED = Outcome(math.nan)
+# A point that was run this close to the one asked for, as a share of each range, stands in for it.
+NEAR = 0.02
 _SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 
@@ -39,6 +41,7 @@ class Goal:
     sign: float  # -1 when maximising
     requires: Requirements | None
     constraints: tuple[Rule, ...]  # on the outputs
+    value_names: tuple[str, ...] = ()  # what else the value has been called, such as its column; the latest first
 
     @functools.cached_property
     def variables(self) -> Space:
@@ -53,7 +56,29 @@ class Goal:
 
     @property
     def direction(self) -> Any:
-        return "minimize" if self.sign > 0 else "maximize"
+        """As the argument of that name gives it."""
+        word = "minimize" if self.sign > 0 else "maximize"
+        return word if self.objective == VALUE else {self.objective: word}
+
+    def column_of(self, name: str) -> str:
+        """Where a table of trials has the number of this name."""
+        return VALUE if name in self.value_names else name
+
+    @property
+    def objective_name(self) -> str:
+        """For people."""
+        return self.value_names[0] if self.objective == VALUE and self.value_names else self.objective
+
+    def numbers(self, measured: Measurement) -> Mapping[str, float]:
+        if measured.value is None or not self.value_names:
+            return measured.numbers
+        return {**dict.fromkeys(self.value_names, measured.value), **measured.numbers}
+
+    def with_objective(self, measured: Measurement) -> Measurement:
+        """A number that came without a name is the objective's, unless that is there already."""
+        if measured.value is None or not measured.has_worked or self.objective in self.numbers(measured):
+            return measured
+        return measured._replace(value=None, outputs={self.objective: measured.value, **measured.outputs})
 
     def values_of(self, points: Floats) -> Floats:
         """Search coordinates as rows like those of `batch.x`."""
@@ -78,7 +103,17 @@ class Goal:
 
     def point(self, params: Mapping[str, Any]) -> Floats:
         """The search coordinates, or the nearest within the bounds."""
-        return self.variables.encode(self.row(params))
+        listed = {
+            name: min(numbers, key=lambda number: abs(number - value))
+            for name, numbers in self._listed_numbers.items()
+            if is_number(value := params.get(name))
+        }
+        return self.variables.encode(self.row({**params, **listed}))
+
+    @functools.cached_property
+    def _listed_numbers(self) -> dict[str, Any]:
+        choices = {name: v.choices for name, v in self.variables.items() if isinstance(v, Choice)}
+        return {name: own for name, own in choices.items() if all(map(is_number, own))}
 
     def present(self, params: Mapping[str, Any]) -> Params:
         """Without the values of variables that do not exist at this point."""
@@ -93,14 +128,22 @@ class Goal:
         measured = trial.mean
         if not measured.has_worked:
             return FAILED
-        numbers, excesses = measured.numbers, []
+        numbers, excesses = self.numbers(measured), []
         if self.constraints:
-            known = {**numbers, **trial.params}
+            known = {**numbers, **self.present(trial.params)}
             excesses = [excess for rule in self.constraints for excess in rule.excesses(known) or [0.0]]
         return Outcome(self.sign * numbers.get(self.objective, math.nan), (*excesses, *(measured.violations or ())))
 
-    def why_outside(self, params: Mapping[str, Any]) -> str | None:
-        """Why the search may not ask for this point; None if it may."""
+    def has_failed(self, trial: Trial) -> bool:
+        """One that lacks a number which the goal has needed only since has not failed."""
+        return not self.missing(trial) and has_failed(self.outcome(trial))
+
+    def missing(self, trial: Trial) -> list[str]:
+        measured = trial.mean
+        numbers = self.numbers(measured)
+        return [name for name in self.needed if name not in numbers] if measured.has_worked else []
+
+    def why_out_of_bounds(self, params: Mapping[str, Any]) -> str | None:
         present: Params = {}
         for name, variable in self.variables.items():
             if self.variables.active(name, present) is not None:
@@ -109,22 +152,51 @@ class Goal:
                 if not variable.contains(params[name]):
                     return f"{name} is outside {summary(variable)}"
                 present[name] = params[name]
-        broken = self.requires and self.requires.first_broken(self.row(present))
-        return f"the point breaks {broken}" if broken else None
+        return None
+
+    def why_outside(self, params: Mapping[str, Any], is_measured: bool = False) -> str | None:
+        """Why the search may not ask for this point; None if it may. Measured amounts need not add up exactly."""
+        if (reason := self.why_out_of_bounds(params)) or self.requires is None:
+            return reason
+        broken = self.requires.first_broken(self.row(self.present(params)), is_measured)
+        return broken and f"the point breaks {broken}"
+
+    def is_near(self, trial: Trial, reach: float = NEAR) -> bool:
+        """Whether it was run within this share of each range from the point that was asked for."""
+        for name, variable in self.variables.items():
+            pair: list[Any] = [params.get(name) for params in (trial.params, trial.asked or trial.params)]
+            if pair[0] == pair[1] or reach == math.inf:
+                continue
+            if not all(map(is_number, pair)):
+                return False
+            if isinstance(variable, Choice):
+                listed = self._listed_numbers.get(name, [0])
+                width = 0.0 if variable.contains(pair[0]) else min(max(listed) - min(listed), abs(pair[1]))
+            elif variable.log and min(pair) <= 0:
+                return False
+            else:
+                pair, width = [*map(variable.encode, pair)], variable.interval[1] - variable.interval[0]
+            if abs(pair[0] - pair[1]) > reach * width:
+                return False
+        return True
+
+    def why_point_is_left_out(self, trial: Trial) -> str | None:
+        """A point that was weighed out a little off counts as long as the one asked for does."""
+        reason = self.why_outside(trial.params, is_measured=True)
+        is_excused = reason and trial.asked and self.is_near(trial) and not self.why_outside(trial.asked)
+        return None if is_excused else reason
 
     def why_left_out(self, trial: Trial) -> str | None:
         """Why a result is kept out of the search and of the best; None if it counts."""
-        return self.why_outside(trial.params)
+        missing = self.missing(trial)
+        return self.why_point_is_left_out(trial) or (f"{missing[0]} was not measured" if missing else None)
 
     def refuse_if_incomplete(self, trial: Trial) -> None:
-        measured = trial.mean
-        for name in self.needed:
-            if measured.has_worked and name not in measured.numbers:
-                user = next(
-                    (f"the constraint {r.text!r}" for r in self.constraints if name in r.names), "the objective"
-                )
-                has = f"it has only {', '.join(measured.outputs)}" if measured.outputs else "it has no outputs"
-                raise SwarmtuneError(f"{user} needs the output {name!r} of each result; {has}.")
+        for name in self.missing(trial):
+            limits = [rule.text for rule in self.constraints if name in rule.names]
+            user = f"the constraint {limits[0]!r}" if limits else "the objective"
+            has = f"it has only {', '.join(trial.mean.outputs)}" if trial.mean.outputs else "it has no outputs"
+            raise SwarmtuneError(f"{user} needs the output {name!r} of each result; {has}.")
 
     def describe(self) -> dict[str, Any]:
         described = {
@@ -138,6 +210,16 @@ class Goal:
         return described
 
 
+def _checked_objective(direction: Any, variables: Collection[str]) -> tuple[str, float]:
+    named = direction if isinstance(direction, Mapping) else {VALUE: direction}
+    if len(named) != 1:
+        raise SwarmtuneError(f"direction names one objective, as in {{'mass': 'minimize'}}; got {direction!r:.80}.")
+    ((name, word),) = named.items()
+    if not isinstance(name, str) or not name or (name != VALUE and name in (*RESERVED, *variables)):
+        raise SwarmtuneError(f"an objective cannot be named {name!r}: it needs a column of its own in the results.")
+    return name, _SIGNS[one_of("direction", word, _SIGNS)]
+
+
 def checked_goal(bounds: Any, direction: Any, requires: Any, constraints: Any) -> Goal:
     space = as_space(bounds) if isinstance(bounds, Mapping) else None
     box = as_box(bounds) if space is None else space.box
@@ -148,11 +230,12 @@ def checked_goal(bounds: Any, direction: Any, requires: Any, constraints: Any) -
             "an optimizer's constraints are texts on its outputs, such as 'mass <= 3'. Give a function as `requires`, "
             "or tell its numbers as `violations`."
         )
+    objective, sign = _checked_objective(direction, space or ())
     return Goal(
         space=space,
         box=box,
-        objective=VALUE,
-        sign=_SIGNS[one_of("direction", direction, _SIGNS)],
+        objective=objective,
+        sign=sign,
         requires=Requirements(conditions, space or box_space(box), space is not None) if conditions else None,
         constraints=tuple(map(Rule, as_list(constraints))),
     )

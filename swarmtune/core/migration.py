@@ -8,7 +8,6 @@ import numpy as np
 
 from swarmtune.core.campaign import Campaign
 from swarmtune.core.goal import Goal
-from swarmtune.core.leaders import Leaders
 from swarmtune.strategies.protocol import EARLIER, State
 from swarmtune.trials import Measurement, Trial
 
@@ -53,24 +52,20 @@ def restore_old(campaign: Campaign, state: State) -> None:
         {
             "search": search | {"unasked": []},
             "past": [{key: past[key] for key in _COUNTS if key in past}],
-            "leaders": Leaders().state(),
+            "leaders": campaign.leaders.state(),
             "carried": [trial.to_text() for trial in pending],
-            "lowest_id": -past.get("added", 0),
-            "has_stated_violations": any(trial.mean.stated_violation for trial in results),
-            "fingerprint": past.get("objective"),
+            "further": [{"lowest_id": -past.get("added", 0), "fingerprint": past.get("objective")}],
             "log": None,
         }
     )
     campaign.build_search()
-    campaign.lowest_id = min([campaign.lowest_id, *(trial.id for trial in results)])
-    for trial in results:
-        campaign.leaders.consider(goal, trial, goal.outcome(trial), goal.why_left_out(trial))
+    campaign.take_note_of(results)
+    campaign.weigh(results)
     is_logged, best = campaign.best(campaign.search.standing()) is campaign.leaders.best, _best(campaign, search, past)
     if best is not None and not is_logged and best.part == EARLIER:
         # Format 1 has no other trace of a warm start.
         best, is_logged = best._replace(id=campaign.lowest_id - 1, is_warm_start=True), True
-    campaign.leaders = Leaders()
-    campaign.leaders.best = best
+    campaign.leaders.crown(best)
     campaign.leaders.confirmations = {t.id: t for t in fresh if not t.is_pending and t.mean.has_worked}
     campaign.keep([best, *fresh] if best is not None and is_logged else fresh)
 

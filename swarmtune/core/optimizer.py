@@ -11,18 +11,18 @@ from typing import TYPE_CHECKING, Any, ParamSpec, cast
 import numpy as np
 
 from swarmtune.algorithms import find_algorithm
-from swarmtune.core import arguments, changes, checkpoint, table
-from swarmtune.core.batch import Batch
+from swarmtune.core import arguments, checkpoint, reports, table
+from swarmtune.core.batch import Batch, part_of
 from swarmtune.core.campaign import Campaign
-from swarmtune.core.extension import go_on
-from swarmtune.core.goal import checked_goal
+from swarmtune.core.extension import extended, go_on
 from swarmtune.core.requirements import FUNCTION, as_list
 from swarmtune.core.search import Search, StrategySearch
-from swarmtune.core.settings import Settings, checked_budget, checked_settings
+from swarmtune.core.settings import Settings, checked_settings
 from swarmtune.core.summary import summary
 from swarmtune.core.trial_log import TrialLog
 from swarmtune.core.warm_start import as_points, as_reports, checked_start, evaluated_reports
 from swarmtune.errors import SwarmtuneError, positive_number, switch, whole_number
+from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.space import Space, described_space
 from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.trials import Measurement, Trial
@@ -52,7 +52,7 @@ class Optimizer:
     algo: a swarm's name, or "auto" for an objective that is expensive.
     bounds: (low, high) pairs, a scipy.optimize.Bounds or a Space.
     budget: the number of evaluations, failed ones included.
-    direction: "minimize" or "maximize".
+    direction: "minimize" or "maximize". With a dict such as {"mass": "minimize"}, that output is the objective.
     parallel: the most points under way at once. By default that is a whole swarm; for auto it is 1, or the n
         of `ask(n)`.
     asynchronous: go on as soon as any result is in. The trajectory then depends on the order of the results, which
@@ -81,7 +81,7 @@ class Optimizer:
         *,
         budget: int,
         seed: int | None = None,
-        direction: str = "minimize",
+        direction: Any = "minimize",
         asynchronous: bool | None = None,
         parallel: int | None = None,
         unique: bool | None = None,
@@ -115,12 +115,12 @@ class Optimizer:
         is_small = settings.budget <= min(_MOST_KEPT, _MOST_KEPT_NUMBERS // len(settings.goal.box))
         log = TrialLog() if switch("keep_evaluations", keep_evaluations, is_small) else None
         earlier = [] if evaluated is None else evaluated_reports(settings.goal, evaluated)
-        campaign = changes.begin(settings, checked_start(settings, guesses, start_bounds), earlier, log)
+        campaign = Campaign(settings, log)
+        reports.begin(campaign, *checked_start(settings, guesses, start_bounds), earlier)
         self._attach(campaign, parallel, max_seconds)
 
     def _attach(self, campaign: Campaign, parallel: int | None, max_seconds: float | None) -> None:
         self._campaign, self.seed, self.parallel = campaign, campaign.settings.seed, parallel
-        self.direction = campaign.goal.direction
         limit_time(self, max_seconds, time.monotonic())
 
     @property
@@ -131,6 +131,11 @@ class Optimizer:
     def space(self) -> Space | None:
         """The space, or None for plain bounds."""
         return self._campaign.goal.space
+
+    @property
+    def direction(self) -> Any:
+        """Whether it minimizes or maximizes, as the argument of this name says it."""
+        return self._campaign.goal.direction
 
     @property
     def budget(self) -> int:
@@ -206,6 +211,7 @@ class Optimizer:
         outputs: Any = None,
         as_run: Any = None,
         replace: bool = False,
+        replicate: bool = False,
     ) -> None:
         """Give the values of any pending points, in any order. On an error nothing is taken.
 
@@ -216,40 +222,58 @@ class Optimizer:
         outputs: further numbers to keep, as a dict per point or a dict of columns.
         as_run: the points that were really evaluated, if they differ from those asked for.
         replace: correct results that have been told. The old values stay on record.
+        replicate: these are further measurements of points that have been told. They cost none of the budget, and a
+            point's numbers are the means of its measurements.
         """
-        is_plain = violations is None and outputs is None and as_run is None and not replace
-        if not (is_plain and self._campaign.take_whole_round(ids, values)):
-            ids, campaign, replace = arguments.as_ids(ids), self._campaign, switch("replace", replace, False)
-            if not replace:
-                arguments.refuse_unless_pending(ids, campaign.pending_ids(), campaign.next_id)
-            if campaign.swarm and not campaign.carried and outputs is None and as_run is None and not replace:
-                count = len(ids)
-                campaign.take_arrays(
-                    ids, arguments.as_values(values, count), arguments.as_constraints(violations, count)
-                )
-            else:
-                tell_measured(
-                    self, ids, arguments.as_measurements(len(ids), values, violations, outputs), as_run, replace
-                )
+        is_first = outputs is None and as_run is None and not (replace or replicate)
+        if is_first and violations is None and self._campaign.take_whole_round(ids, values):
+            return
+        ids, campaign = arguments.as_ids(ids), self._campaign
+        replace, replicate = switch("replace", replace, False), switch("replicate", replicate, False)
+        if not (replace or replicate):
+            arguments.refuse_unless_pending(ids, campaign.pending_ids(), campaign.next_id)
+        if is_first and campaign.swarm and not (campaign.carried or arguments.are_named(values)):
+            count = len(ids)
+            campaign.take_arrays(ids, arguments.as_values(values, count), arguments.as_constraints(violations, count))
+        else:
+            measurements = arguments.as_measurements(len(ids), values, violations, outputs)
+            tell_measured(self, ids, measurements, as_run, replace, replicate)
 
     def add(self, points: Any, values: Any, violations: Any = None, *, outputs: Any = None) -> None:
         """Give the results of points that were never asked for, at any time. They cost none of the budget."""
-        changes.add(self._campaign, as_reports("points", self._campaign.goal, points, values, violations, outputs))
+        campaign = self._campaign
+        given = as_reports("points", campaign.goal, points, values, violations, outputs)
+        reports.add(campaign, [report._replace(measurements=[_named(campaign, report.mean)]) for report in given])
 
-    def extend(self, budget: int | None = None, bounds: Any = None) -> None:
-        """Go on with a new total budget, or with wider or narrower bounds. Pending points stay pending.
+    def extend(
+        self,
+        budget: int | None = None,
+        bounds: Any = None,
+        *,
+        direction: Any = None,
+        requires: Any = None,
+        constraints: Any = None,
+        fill: Any = None,
+    ) -> None:
+        """Go on with whatever is given in place of what the run has. `[]` lifts all of `requires` or `constraints`.
 
-        Results outside the new bounds stay in `evaluations`, and out of the search and the result.
+        `budget` is the new total. `bounds` may add, fix or remove variables and change their choices; `fill` says by
+        name what a new variable was in the trials so far. Every result is read anew: those that no longer count are
+        named, and stay in `evaluations`. Pending points stay pending.
         """
-        wanted, goal = self._settings, self._campaign.goal
-        if budget is not None:
-            wanted = dataclasses.replace(wanted, budget=checked_budget(budget))
-        if bounds is not None:
-            texts = [rule.text for rule in goal.constraints]
-            goal = checked_goal(bounds, goal.direction, goal.requires and goal.requires.given, texts)
-            wanted = dataclasses.replace(wanted, goal=goal)
-        go_on(self._campaign, wanted, "the run", extend=True)
+        wanted = extended(self._settings, budget, bounds, direction, requires, constraints)
+        has_functions = not all(isinstance(entry, str) for entry in as_list(requires))
+        go_on(self._campaign, wanted, "the run", extend=True, fill=fill, has_new_functions=has_functions)
         self._started = time.monotonic()
+
+    def retry_failed(self, ids: Any = None) -> Batch:
+        """Make the failed points, or those with these ids, pending again at no cost in budget.
+
+        It gives them, to be evaluated and told. Like all pending points they are in `pending`, and not in `ask`.
+        """
+        again = reports.retry(self._campaign, None if ids is None else arguments.as_ids(ids).tolist())
+        pending = self.pending
+        return part_of(pending, np.isin(pending.ids, again))
 
     @property
     def evaluations(self) -> "pd.DataFrame":
@@ -302,20 +326,33 @@ def limit_time(opt: Optimizer, seconds: float | None, started: float) -> None:
     opt._max_seconds, opt._started = None if seconds is None else positive_number("max_seconds", seconds), started
 
 
+def _named(campaign: Campaign, measured: Measurement) -> Measurement:
+    """The values that a caller tells are the objective's, unless that is a name which no result has ever had."""
+    is_known = campaign.goal.objective in campaign.measured
+    return campaign.goal.with_objective(measured) if is_known or not measured.outputs else measured
+
+
 def tell_measured(
-    opt: Optimizer, ids: Any, measurements: list[Measurement], as_run: Any = None, replace: bool = False
+    opt: Optimizer,
+    ids: Any,
+    measurements: list[Measurement],
+    as_run: Any = None,
+    replace: bool = False,
+    replicate: bool = False,
 ) -> None:
     campaign = opt._campaign
-    arguments.refuse_repeats(ids)
+    if not replicate:
+        arguments.refuse_repeats(ids)
     points = [{}] * len(ids) if as_run is None else as_points("as_run", as_run, campaign.goal.variables)
     if len(points) != len(ids):
         raise SwarmtuneError(f"as_run has {len(points)} points for {len(ids)} ids.")
-    reports = [Trial(id_, params, [own]) for id_, params, own in zip(ids.tolist(), points, measurements, strict=True)]
-    for report in reports if replace else ():
+    rows = zip(ids.tolist(), points, measurements, strict=True)
+    told = [Trial(id_, params, [_named(campaign, measured)]) for id_, params, measured in rows]
+    for report in told if replace else ():
         old = campaign.kept_log().get(report.id)
         if old and not old.is_pending and report.mean.violations is None and old.mean.stated_violation:
             raise SwarmtuneError(f"id {old.id} broke a constraint; give its violations again, with the new value.")
-    changes.tell(campaign, reports, replace=replace, as_run=as_run is not None)
+    reports.tell(campaign, told, replace=replace, replicate=replicate, as_run=as_run is not None)
 
 
 def around(campaign: Campaign, parallel: int | None = None, max_seconds: float | None = None) -> Optimizer:
@@ -326,13 +363,15 @@ def around(campaign: Campaign, parallel: int | None = None, max_seconds: float |
 
 def to_bytes(opt: Optimizer) -> bytes:
     settings = opt._settings.describe() | {"parallel": opt.parallel, "max_seconds": opt._max_seconds}
-    return checkpoint.pack({"settings": settings, **opt._campaign.state()})
+    rules = [rule.text for rule in opt._campaign.goal.variables.rules]
+    return checkpoint.pack({"settings": settings, "space_rules": rules, **opt._campaign.state()})
 
 
 def stored_settings(state: dict[str, Any], requires: Any = None) -> Settings:
     described = {name: value for name, value in state["settings"].items() if name not in ("parallel", "max_seconds")}
     if isinstance(described["bounds"], dict):
-        described["bounds"] = described_space(described["bounds"])
+        described["bounds"] = space = described_space(described["bounds"])
+        space.rules = tuple(map(Rule, state.get("space_rules", ())))
     functions = (entry for entry in as_list(requires) if not isinstance(entry, str))
     described["requires"] = [next(functions, t) if t == FUNCTION else t for t in described.get("requires", ())]
     return checked_settings(**described)

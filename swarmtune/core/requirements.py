@@ -10,14 +10,18 @@ from swarmtune.core import scipy_constraints
 from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.space import Space
+from swarmtune.spaces.variables import Float
 
 # Stands in a checkpoint for a condition that is Python code.
 FUNCTION = "<function>"
+# How far a measured amount may be off, as a share of its range, where an equality states no tolerance.
+_LEEWAY = 0.005
 
 
 class _Condition(NamedTuple):
     holds: Callable[[Floats], bool]  # of a row of values
     gaps: Callable[[Floats], Any] | None = None  # what an equality needs to be 0
+    has_tolerance: bool = False  # one that the user has stated
 
 
 def as_list(conditions: Any) -> list[Any]:
@@ -47,7 +51,7 @@ class Requirements:
             for name in sorted(rule.names - set(self._variables)):
                 raise unknown(f"variable in {entry!r}:", name, self._variables)
             gaps = (lambda row: rule.gap(named(row))) if rule.is_equality else None
-            return _Condition(lambda row: rule.holds(named(row)), gaps)
+            return _Condition(lambda row: rule.holds(named(row)), gaps, rule.tolerance is not None)
         if scipy_constraints.is_one(entry):
             limits = scipy_constraints.Limits(entry, self._is_named)
             argument = named if self._is_named else np.copy
@@ -63,12 +67,26 @@ class Requirements:
     def hold(self, row: Floats) -> bool:
         return all(condition.holds(row) for condition in self._conditions)
 
-    def first_broken(self, row: Floats) -> str | None:
+    def first_broken(self, row: Floats, is_measured: bool = False) -> str | None:
         """In words."""
         for entry, condition in zip(self.given, self._conditions, strict=True):
-            if not condition.holds(row):
+            if not (condition.holds(row) or (is_measured and self._nearly_holds(condition, row))):
                 return repr(entry) if isinstance(entry, str) else "a function in `requires`"
         return None
+
+    def _nearly_holds(self, condition: _Condition, row: Floats) -> bool:
+        if condition.gaps is None or condition.has_tolerance:
+            return False
+        gaps = np.ravel(condition.gaps(row))
+        leeway = np.zeros(len(gaps))
+        for d, variable in enumerate(self._variables.values()):
+            if isinstance(variable, Float):
+                step = _LEEWAY * (row[d] if variable.log else variable.high - variable.low)
+                leeway += np.abs(np.ravel(condition.gaps(row + step * (np.arange(len(row)) == d))) - gaps)
+        return bool(gaps.any() and (np.abs(gaps) <= leeway).all())
+
+    def breaks_only_equalities(self, row: Floats) -> bool:
+        return all(condition.gaps or condition.holds(row) for condition in self._conditions)
 
     @property
     def has_equality(self) -> bool:

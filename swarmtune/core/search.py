@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -44,6 +44,9 @@ class Search(Protocol):
         """A pending point's `Trial.part` and `Trial.confirms`."""
 
     def take(self, ids: Ints, values: Floats, constraints: Floats) -> None: ...
+
+    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+        """Changes a result that has not yet been acted on. False for any other."""
 
     def move(self, id_: int, point: Floats) -> None:
         """A pending point was run a little off."""
@@ -165,6 +168,12 @@ class StrategySearch(Saved):
             self._out[str(id_)] |= {"value": value, "constraints": row}
         if self._stops.target is not None or self._stops.stall is not None:
             self.stopped = self.stopped or bool(has_stopped(self.standing().progress))
+
+    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+        if str(id_) not in self._out or self.stopped:
+            return False
+        self.take(np.array([id_]), np.array([value]), np.array([constraints], dtype=float))
+        return True
 
     def move(self, id_: int, point: Floats) -> None:
         """The progress gets that point, and the strategy keeps its own."""

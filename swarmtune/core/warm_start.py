@@ -1,5 +1,6 @@
 """Checking where a caller wants the search to start: guesses, earlier results, and a part of the box."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,23 +10,22 @@ from swarmtune.arrays import Floats
 from swarmtune.core.arguments import as_measurements
 from swarmtune.core.goal import Goal
 from swarmtune.core.settings import Settings
-from swarmtune.errors import SwarmtuneError, located
+from swarmtune.errors import SwarmtuneError, is_number, located
 from swarmtune.spaces.space import Params, Space, as_box
 from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import Start
 from swarmtune.trials import Trial
 
 
-def checked_start(settings: Settings, guesses: Any, start_bounds: Any) -> Start:
+def checked_start(settings: Settings, guesses: Any, start_bounds: Any) -> tuple[Start, list[Params]]:
+    """Also gives the guesses by name."""
     goal = settings.goal
     start = Start(goal.box, settings.seed, goal.box if start_bounds is None else _start_box(start_bounds, goal))
-    if guesses is None:
-        return start
-    points = []
-    for number, params in enumerate(as_points("guesses", guesses, goal.variables)):
+    named, points = [] if guesses is None else as_points("guesses", guesses, goal.variables), []
+    for number, params in enumerate(named):
         with located(f"guesses, point {number}"):
             points.append(goal.variables.inside(goal.variables.coordinates(params)))
-    return start._replace(guesses=points)
+    return start._replace(guesses=points), named
 
 
 def as_points(name: str, points: Any, space: Space) -> list[Params]:
@@ -36,29 +36,45 @@ def as_points(name: str, points: Any, space: Space) -> list[Params]:
         raise SwarmtuneError(f"{name} must be a list of points, got {points!r:.80}.")
     if isinstance(points, Mapping) or (len(points) and np.isscalar(points[0])):
         points = [points]
-    checked = []
+    named, rows = [], []
     for number, point in enumerate(points):
+        if isinstance(point, Mapping):
+            named.append(dict(point))
+        elif np.shape(point) == (len(space),):
+            named.append(dict(zip(space, point, strict=True)))
+            rows.append(named[-1])
+        else:
+            raise SwarmtuneError(f"{name}, point {number}: expected {len(space)} values, got {point!r:.80}.")
+    for key, variable in space.items():
+        if isinstance(variable, Choice) and rows and _are_positions(name, key, variable, [row[key] for row in rows]):
+            for row in rows:
+                row[key] = variable.value(row[key])
+    for number, params in enumerate(named):
         with located(f"{name}, point {number}"):
-            checked.append(space.checked(point if isinstance(point, Mapping) else _by_name(point, space)))
-    return checked
+            named[number] = space.checked(params)
+    return named
 
 
-def _by_name(point: Any, space: Space) -> dict[str, Any]:
-    if np.shape(point) != (len(space),):
-        raise SwarmtuneError(f"expected {len(space)} values, got {point!r:.80}.")
-    params = dict(zip(space, point, strict=True))
-    for name, variable in space.items():
-        if isinstance(variable, Choice) and params[name] in range(variable.count):
-            params[name] = variable.value(params[name])
-    return params
+def _are_positions(argument: str, name: str, variable: Choice, column: list[Any]) -> bool:
+    """A column has either positions in the list, as `batch.x` does, or the choices themselves."""
+    if not all(is_number(entry) and entry in range(variable.count) for entry in column):
+        return False
+    if not all(map(variable.contains, column)) or all(variable.value(entry) == entry for entry in column):
+        return True
+    doubt = f"{argument}: the numbers for {name!r} could be choices or their positions in the list"
+    if not any(isinstance(entry, float | np.floating) for entry in column):
+        raise SwarmtuneError(f"{doubt}. Give each point as a dict.")
+    logging.getLogger("swarmtune").warning(
+        "%s. They are read as positions, as in batch.x; a dict leaves no doubt.", doubt
+    )
+    return True
 
 
 def as_reports(name: str, goal: Goal, points: Any, *measured: Any) -> list[Trial]:
     """Of points that were never asked for. `measured` are their values, violations and outputs."""
     checked = as_points(name, points, goal.variables)
-    return [
-        Trial(0, params, [own]) for params, own in zip(checked, as_measurements(len(checked), *measured), strict=True)
-    ]
+    measurements = as_measurements(len(checked), *measured)
+    return [Trial(0, params, [own]) for params, own in zip(checked, measurements, strict=True)]
 
 
 def evaluated_reports(goal: Goal, evaluated: Any) -> list[Trial]:

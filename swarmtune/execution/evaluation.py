@@ -9,10 +9,10 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.core import scipy_constraints
-from swarmtune.core.arguments import as_constraints, as_measurements, as_number, as_outputs, as_values
+from swarmtune.core.arguments import are_named, as_constraints, as_measurements, as_number, as_values
 from swarmtune.core.requirements import as_list
 from swarmtune.errors import MisuseError, SwarmtuneError
-from swarmtune.trials import Measurement
+from swarmtune.trials import VALUE, Measurement
 
 # Of a batch of points, or of one. A vectorized objective's bare values stay an array, for speed.
 Measured = list[Measurement] | Floats
@@ -49,6 +49,7 @@ class Evaluation:
     vectorized: bool = False
     tolerant: bool = False
     args: tuple[Any, ...] = ()
+    objectives: Sequence[str] = (VALUE,)
 
     def __call__(self, argument: Any) -> Measured:
         count = len(argument) if self.vectorized else 1
@@ -62,26 +63,20 @@ class Evaluation:
             return [Measurement(math.nan, error=f"{type(error).__name__}: {error}")] * count
         if type(value) is float and not (broken or self.vectorized):
             return [Measurement(value)]
-        value, outputs = _split(value)
-        if not self.vectorized:
-            numbers = np.concatenate([np.ravel(part) for part in broken]).tolist() if broken else None
-            return [
-                Measurement(as_number(value, "the objective"), numbers, as_outputs([outputs], 1)[0] if outputs else {})
-            ]
-        table = np.hstack([as_constraints(part, count) for part in broken]) if broken else None
-        return (
-            as_values(value, count) if table is None and not outputs else as_measurements(count, value, table, outputs)
-        )
+        if isinstance(value, Mapping) and (missing := [name for name in self.objectives if name not in value]):
+            raise SwarmtuneError(
+                f"an objective's dict needs the key {missing[0]!r} beside its outputs; it has {list(value)}."
+            )
+        if self.vectorized:
+            table = np.hstack([as_constraints(part, count) for part in broken]) if broken else None
+            is_bare = table is None and not are_named(value)
+            return as_values(value, count) if is_bare else as_measurements(count, value, table)
+        numbers = np.concatenate([np.ravel(part) for part in broken]).tolist() if broken else None
+        if not isinstance(value, Mapping):
+            return [Measurement(as_number(value, "the objective"), numbers)]
+        return [as_measurements(1, [value])[0]._replace(violations=numbers)]
 
     def _constraint(self, entry: Any, argument: Any) -> Floats:
         if not isinstance(entry, scipy_constraints.Limits):
             return scipy_constraints.constraint_numbers(entry(argument))
         return np.array([entry.excesses(x) for x in argument]) if self.vectorized else entry.excesses(argument)
-
-
-def _split(result: Any) -> tuple[Any, dict[str, Any] | None]:
-    if not isinstance(result, Mapping):
-        return result, None
-    if "value" not in result:
-        raise SwarmtuneError(f"an objective's dict needs the key 'value' beside its outputs; it has {list(result)}.")
-    return result["value"], {name: output for name, output in result.items() if name != "value"}

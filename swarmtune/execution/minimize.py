@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import logging
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -13,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from swarmtune.algorithms.default import UNNAMED, advise_on_budget
-from swarmtune.core.extension import go_on
-from swarmtune.core.failures import FailureWatch
+from swarmtune.core.extension import go_on, is_misjudged
 from swarmtune.core.fingerprint import fingerprint, has_changed
 from swarmtune.core.optimizer import Optimizer, campaign_of, limit_time, load_checkpoint, settings_of
 from swarmtune.core.requirements import as_list
@@ -23,7 +21,8 @@ from swarmtune.errors import SwarmtuneError, one_of
 from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
-from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps, inline_steps, pooled_steps
+from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps
+from swarmtune.execution.watching import RunStoppedError, python_steps, watched
 from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
@@ -32,8 +31,6 @@ from swarmtune.storage.files import PathLike
 _SECONDS_PER_UPDATE = 0.1
 # Checkpoints follow every result unless that would take more than this share of the time.
 _CHECKPOINT_SHARE = 0.1
-# A run in which nothing has worked stops after a tenth of its budget, within these limits.
-_FEWEST_FAILURES, _MOST_FAILURES = 40, 1000
 _log = logging.getLogger("swarmtune")
 
 
@@ -55,7 +52,8 @@ def minimize(
     progress: bool | None = False,
     checkpoint: PathLike | None = None,
     extend: bool = False,
-    direction: str = "minimize",
+    fill: Mapping[str, Any] | None = None,
+    direction: Any = "minimize",
     asynchronous: bool | None = None,
     parallel: int | None = None,
     unique: bool | None = None,
@@ -82,10 +80,10 @@ def minimize(
     workers: a number of processes (-1 for all cores) or a concurrent.futures executor. A compiled run stays in
         this process, where pclpso spreads its swarms over that many threads.
     on_error: "raise" lets an exception in `f` through, with the progress so far as its attribute `optimizer`;
-        "fail" counts it as a failed evaluation, shows the first, and stops if nothing ever works.
+        "fail" counts it as a failed evaluation, shows the first, and stops if nothing ever works or in an outage.
     callback: gets the result so far after each group of results; returning True stops the run.
     checkpoint: a file that is kept up to date, and that the same call resumes from.
-    extend: let the checkpoint's run go on with another budget or other bounds.
+    extend: let the checkpoint's run go on with another budget or goal, as `Optimizer.extend` does, with its `fill`.
     `Optimizer` describes the options from `direction` on, and `params` are the algorithm's own.
     For auto, `parallel` is the number of workers unless given.
     """
@@ -137,6 +135,8 @@ def minimize(
             dataclasses.replace(wanted, seed=opt.seed) if seed is None else wanted,
             checkpoint,
             extend=extend,
+            fill=fill,
+            has_new_functions=extend and is_misjudged(campaign_of(opt)),
         )
         limit_time(opt, max_seconds, time.monotonic())
         opt.parallel = parallel  # the workers may have changed
@@ -161,13 +161,14 @@ def minimize(
         ):
             steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers), tolerant)
         else:
-            evaluation = Evaluation(python_callable(f, opt.dim), functions, vectorized, tolerant, args)
+            objectives = [settings_of(opt).goal.objective]
+            evaluation = Evaluation(python_callable(f, opt.dim), functions, vectorized, tolerant, args, objectives)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
             if not settings_of(opt).algorithm.is_swarm and opt.parallel is None:
                 opt.parallel = pool.count_workers()
-            steps = inline_steps(opt, evaluation) if pool.is_inline else pooled_steps(opt, pool, vectorized)
+            steps = python_steps(opt, evaluation, pool)
         stack.enter_context(contextlib.closing(steps))
-        result = _follow(opt, _watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
+        result = _follow(opt, watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
     return Result(result, evaluations=opt.evaluations) if keep_evaluations else result
 
 
@@ -179,30 +180,6 @@ def _say_what_is_stored(opt: Optimizer, checkpoint: PathLike, objective: list[st
         _log.warning("The objective has been edited since the results in %s were stored.", checkpoint)
     else:
         campaign.fingerprint = objective
-
-
-class _NothingWorksError(Exception):
-    """Ends the run, with the first exception in words."""
-
-
-def _watched(opt: Optimizer, steps: Steps) -> Steps:
-    """For a run whose exceptions count as failures."""
-    limit = min(_MOST_FAILURES, max(_FEWEST_FAILURES, opt.budget // 10))
-    watch, has_warned = FailureWatch(limit), False
-    for error in steps:
-        if error and not has_warned:
-            has_warned = True
-            warnings.warn(f"an evaluation raised {error}; it and any others count as failed.", stacklevel=4)
-        if not watch.has_worked:
-            so_far = opt.result
-            for id_ in range(len(watch.series), so_far.nfail):
-                watch.note_failure(id_, error)
-            if so_far.x is not None:
-                watch.note_success()
-            if watch.nothing_works and not opt.done:
-                cause = f"; the first raised {watch.first_reason}" if watch.first_reason else ""
-                raise _NothingWorksError(f"stopped early: the first {so_far.nfev} evaluations all failed{cause}")
-        yield error
 
 
 def _follow(
@@ -228,8 +205,8 @@ def _follow(
                     bar.update(so_far.nfev - bar.n)
                 if callback is not None and callback(opt.result) in (True, np.True_):
                     return Result(opt.result, message="stopped by the callback", success=opt.result.feasible)
-        except _NothingWorksError as stop:
-            return Result(opt.result, message=str(stop))
+        except RunStoppedError as stop:
+            return Result(opt.result, message=str(stop), success=False)
         except BaseException as error:
             error.optimizer = opt  # type: ignore[attr-defined]
             error.add_note("swarmtune: the progress so far is in this exception's attribute `optimizer`.")

@@ -12,7 +12,7 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError, is_number
 from swarmtune.reading.numbers import plain_number
 from swarmtune.reading.text import marked_encoding
-from swarmtune.trials import Measurement
+from swarmtune.trials import VALUE, Measurement
 
 _BLOCK = 2**20
 _OVERLAP = 2**14  # a match may be this long and still be found across two blocks
@@ -114,6 +114,7 @@ class ResultRule:
     violations: Sequence[str] = ()
     outputs: Mapping[str, str] = field(default_factory=dict)
     allows_time: bool = False  # irace's runners may print a time after the cost
+    objectives: Sequence[str] = ()  # those that have names. They may be keys of a JSON object, with no `key` given.
 
     def __post_init__(self) -> None:
         if self.regex is not None and self.key is not None:
@@ -140,11 +141,27 @@ class ResultRule:
         lines = [line for line in tail(path).split("\n") if line.strip()]
         if not lines:
             raise SwarmtuneError("its output is empty")
+        if self.objectives and plain_number(lines[-1]) is None:
+            return self._by_name(path, lines[-1], Measurement(None, violations, outputs))
         return (
             _cost_and_time(lines)
             if self.allows_time
             else Measurement(_number(lines[-1], "its last line"), violations, outputs)
         )
+
+    def _by_name(self, path: Path, last_line: str, found: Measurement) -> Measurement:
+        """The objectives from patterns, from a last line with a number for each, or from a JSON object."""
+        if set(self.objectives) <= found.outputs.keys():
+            return found
+        numbers = [plain_number(word) for word in re.split(r"[,;]?\s+|;", last_line.strip())]
+        if len(numbers) == len(self.objectives) and None not in numbers:
+            named: dict[str, Any] = dict(zip(self.objectives, numbers, strict=True))
+        else:
+            document = _last_document(path)
+            named = dict(itertools.islice(_numbers_in(document), _MOST_OUTPUTS))
+            wanted = [name for name in self.objectives if name not in found.outputs]
+            named |= {name: _json_number(_at_key(document, name), name) for name in wanted}
+        return found._replace(value=named.pop(VALUE, None), outputs={**named, **found.outputs})
 
     def _from_json(self, document: Any, key: str) -> Measurement:
         violations = []

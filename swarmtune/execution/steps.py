@@ -3,14 +3,15 @@
 import logging
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Ints
-from swarmtune.core.batch import Batch, batch_from
+from swarmtune.core.batch import Batch, part_of
+from swarmtune.core.notices import given_up
 from swarmtune.core.optimizer import Optimizer, campaign_of, tell_measured
 from swarmtune.execution.evaluation import Evaluation, Measured
 from swarmtune.execution.pool import Pool, WorkerDiedError
@@ -76,16 +77,25 @@ def _tell(opt: Optimizer, ids: Ints, measured: Measured) -> str | None:
         return None
     values, violations, outputs, _, errors, *_ = zip(*measured, strict=True) if measured else [()] * 5
     widths = {len(row) for row in violations if row is not None}
-    if any(outputs) or any(errors) or len(widths) > 1 or (widths and None in violations):
+    if any(outputs) or any(errors) or None in values or len(widths) > 1 or (widths and None in violations):
         tell_measured(opt, ids, measured)
     else:  # as arrays, which a plain swarm takes much faster
         opt.tell(ids, np.array(values, dtype=float), np.array(violations) if widths else None)
     return next(filter(None, errors), None)
 
 
-def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
-    left_over: Batch | None = opt.pending
-    while not opt.done:
+def _left_over(opt: Optimizer) -> Batch:
+    """The pending points. Those that the goal no longer allows are not run."""
+    campaign = campaign_of(opt)
+    refused = given_up(campaign.goal, campaign.carried.values())
+    if refused:
+        tell_measured(opt, np.array([trial.id for trial in refused]), [trial.mean for trial in refused])
+    return opt.pending
+
+
+def inline_steps(opt: Optimizer, evaluation: Evaluation, is_paused: Callable[[], Any] = bool) -> Steps:
+    left_over: Batch | None = _left_over(opt)
+    while not (opt.done or is_paused()):
         batch, left_over = left_over or opt.ask(), None
         if not batch:  # it has only now found that there is no point left
             continue
@@ -97,14 +107,14 @@ def inline_steps(opt: Optimizer, evaluation: Evaluation) -> Steps:
             for point in _arguments(opt, batch):
                 measured += evaluation(point)
                 if time.monotonic() > deadline:
-                    left_over = batch_from(batch, len(measured))
+                    left_over = part_of(batch, slice(len(measured), None))
                     break
         finally:
             error = _tell(opt, batch.ids[: len(measured)], measured)
         yield error
 
 
-def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
+def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool, is_paused: Callable[[], Any] = bool) -> Steps:
     workers = pool.count_workers()
 
     def submit(batch: Batch) -> None:
@@ -116,10 +126,10 @@ def pooled_steps(opt: Optimizer, pool: Pool, vectorized: bool) -> Steps:
 
     failure: BaseException | None = None
     if not opt.done:
-        submit(opt.pending)
+        submit(_left_over(opt))
     # After a stop or an exception the evaluations under way are still waited for: they may have taken hours.
-    while len(pool) or not (opt.done or failure):
-        if not failure:
+    while len(pool) or not (opt.done or failure or is_paused()):
+        if not (failure or is_paused()):
             workers = pool.count_workers()
             submit(opt.ask(None if vectorized else max(0, workers - len(pool))))
         for ids, answer, error in pool.finished():

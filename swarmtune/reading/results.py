@@ -8,26 +8,37 @@ from unicodedata import normalize
 
 from swarmtune.errors import SwarmtuneError, unknown
 from swarmtune.reading.numbers import NumberStyle, looks_like_a_number
+from swarmtune.reading.statuses import Status, status_in
 from swarmtune.reading.tables import Cells, Table, read_table
-from swarmtune.spaces.space import Params, Space
+from swarmtune.reading.workbook import UNCALCULATED
+from swarmtune.spaces.space import Params, Space, checked_value
 from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.storage.files import PathLike
-from swarmtune.trials import Measurement, Trial
+from swarmtune.trials import LEFT_OUT, REPLICATES, RESERVED, STATED_VIOLATION, VALUE, Measurement, Trial
+from swarmtune.writing.spreadsheet import unescaped
 
-_OWN = ("id", "value", "violation", "status", "replaced")
-_MISSING = ("", "na", "n/a", "#n/a", "<na>")  # as R, Excel and pandas write it
+_MISSING = ("", "na", "n/a", "#n/a", "<na>", "pending")  # as R, Excel, pandas and other optimizers write it
+_NOTE_HEADINGS = ("note", "notes", "comment", "comments", "remark", "remarks")
 
 
 @dataclass
 class Columns:
-    """How to read a file. The reader adds `notices` on its columns."""
+    """How to read a file. The reader sets `read_as_value`, and adds `notices` and `warnings`."""
 
     value_column: str | None = None
     decimal: str | None = None
-    needed: Collection[str] = ()  # outputs that constraints name
-    outputs: Collection[str] = ()  # columns that are known to be outputs
-    has_violations: bool = False  # whether earlier results have broken a constraint
-    notices: dict[str, str] = field(default_factory=dict)  # by column
+    objectives: Sequence[str] = (VALUE,)
+    needed: Collection[str] = ()  # outputs that limits name
+    has_limits: bool = False  # whether the goal works out violations from outputs
+    # What is known from earlier files and results:
+    value_names: Sequence[str] = ()
+    outputs: Collection[str] = ()
+    notes: Collection[str] = ()
+    ignored: Collection[str] = ()
+    has_violations: bool = False  # whether any has stated that it breaks a constraint
+    read_as_value: str | None = None
+    notices: dict[str, str] = field(default_factory=dict)  # by column; a folder gives each once
+    warnings: list[str] = field(default_factory=list)  # on rows, and given every time
 
 
 def read_value(cell: str, numbers: NumberStyle) -> float:
@@ -57,112 +68,238 @@ def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
         return cell
 
 
+def _spelt_as(name: str, known: Collection[str]) -> str | None:
+    return name if name in known else next((other for other in known if other.casefold() == name.casefold()), None)
+
+
 class _Sheet:
-    """A table whose columns have been sorted into the value, the variables, outputs and the unused."""
+    """A table whose columns have been sorted into the value, the variables, outputs and notes."""
 
     def __init__(self, path: PathLike, required: Sequence[str], space: Mapping[str, Variable], how: Columns) -> None:
-        optional = [name for name in dict.fromkeys([*_OWN, *space, *how.needed]) if name not in required]
-        self.table: Table = read_table(path, required, optional, how.decimal)
-        self._space, self._how = space, how
+        wanted = dict.fromkeys([*RESERVED, STATED_VIOLATION, *space, *how.objectives, *how.needed])
+        self.table: Table = read_table(path, required, [name for name in wanted if name not in required], how.decimal)
+        self._space, self._how, table = space, how, self.table
+        self._is_export = {"id", "status", "violation"} <= set(table.columns)
+        ignored = [*how.ignored, *((REPLICATES, LEFT_OUT) if self._is_export else ())]
         self._cells = {
-            name: [c[name] for _, c in self.table.rows if not _is_missing(c.get(name))] for name in self.table.further
+            name: [cells[name] for _, cells in table.rows if not _is_missing(cells.get(name))]
+            for name in table.further
+            if name in how.outputs or not _spelt_as(name, ignored)
         }
-        self.value_column = self._value_column()
-        further = [name for name in self.table.further if name != self.value_column]
-        self._outputs = [
-            *(name for name in how.needed if name in self.table.columns),
-            *filter(self._is_numeric, further),
-        ]
-        for name in filter(self._cells.get, further):
-            use = "is kept as an output" if name in self._outputs else "is not used: it does not hold plain numbers"
-            how.notices[name] = f"The column {name!r} {use}."
+        self._value_columns = self._find_value_columns()
+        how.read_as_value = next(iter(self._value_columns), None)
+        self._needed = [name for name in dict.fromkeys([*how.objectives, *how.needed]) if name in table.columns]
+        self._needed = [name for name in self._needed if name != VALUE]
+        self.result_columns = [*self._value_columns, *(name for name in how.objectives if name in self._needed)]
+        further = [name for name, cells in self._cells.items() if cells and name not in self._value_columns]
+        self._outputs = {name: _spelt_as(name, how.outputs) or name for name in further if self._is_output(name)}
+        self._notes = {name: _spelt_as(name, how.notes) or name for name in further if name not in self._outputs}
+        for name in further:
+            how.notices[name] = f"The column {name!r} is kept as {'an output' if name in self._outputs else 'a note'}."
+        self._remarked: dict[str, list[int]] = {}  # the lines that each warning is about
 
-    def _is_numeric(self, name: str) -> bool:
+    def _is_number(self, cell: str) -> bool:
         try:
-            return bool([self.table.numbers.read(cell) for cell in self._cells[name]])
+            self.table.numbers.read(cell)
         except SwarmtuneError:
             return False
+        return True
 
-    def _value_column(self) -> str | None:
-        table, named = self.table, self._how.value_column
-        if named is not None and named.casefold() != "value":
-            found = [name for name in table.further if name.casefold() == named.casefold()]
-            if not found:
-                raise unknown(f"column of {table.source}:", named, table.further)
-            if "value" in table.columns:
-                self._how.notices["value"] = f"The column 'value' is not used; the value is read from {found[0]!r}."
-            return named if named in found else found[0]
-        if "value" in table.columns:
-            return "value"
+    def _is_output(self, name: str) -> bool:
+        if _spelt_as(name, self._how.outputs):
+            return True
+        if _spelt_as(name, [*self._how.notes, *_NOTE_HEADINGS]):
+            return False
+        return 2 * sum(map(self._is_number, self._cells[name])) > len(self._cells[name])
+
+    def _find_value_columns(self) -> list[str]:
+        """An export's own column may stand beside the one that the folder knows; a row then has either."""
+        table, how = self.table, self._how
+        if how.value_column is not None and how.value_column.casefold() == VALUE:
+            known = [VALUE] if VALUE in table.columns else []
+        elif how.value_column is not None:
+            if not (found := _spelt_as(how.value_column, [*table.further, *how.needed])) or found not in table.columns:
+                raise unknown(f"column of {table.source}:", how.value_column, table.further)
+            known = [found]
+            if _spelt_as(found, how.outputs):
+                how.warnings.append(f"{found!r} was an output so far. To optimize it instead, extend with --objective.")
+        else:
+            spelt = (_spelt_as(name, table.columns) for name in (*how.value_names, VALUE))
+            known = list(dict.fromkeys(filter(None, spelt)))
+            known = known if self._is_export else known[:1]
+        if known and VALUE in table.columns and VALUE not in known:
+            how.notices[VALUE] = f"The column 'value' is not used; the value is read from {known[0]!r}."
+        return known or (self._guessed_value_column() if VALUE in how.objectives else [])
+
+    def _guessed_value_column(self) -> list[str]:
+        how, source = self._how, self.table.source
         fitting = [
             name
             for name, cells in self._cells.items()
-            if not cells or any(looks_like_a_number(cell) or cell.casefold() == "failed" for cell in cells)
+            if not _spelt_as(name, _NOTE_HEADINGS)
+            and (not cells or any(looks_like_a_number(c) or c.casefold() in ("failed", UNCALCULATED) for c in cells))
         ]
-        if len(fitting) > 1 or set(fitting) & set(self._how.outputs):
+        if len(fitting) > 1 or (fitting and (how.value_names or _spelt_as(fitting[0], how.outputs))):
             raise SwarmtuneError(
-                f"{table.source} has no column named value. Say which of {', '.join(fitting)} holds it, with "
-                "--value-column NAME."
+                f"{source} has no column named {[*how.value_names, VALUE][0]}. Say which of {', '.join(fitting)} "
+                "holds the value, with --value-column NAME."
             )
         for name in fitting:
-            self._how.notices[f"value {name}"] = f"The column {name!r} is read as the value."
-        return fitting[0] if fitting else None
+            how.notices[f"value {name}"] = f"The column {name!r} is read as the value."
+        return fitting
 
-    def has_value(self, cells: Cells) -> bool:
-        if self.value_column is not None and self.value_column not in cells:
-            raise SwarmtuneError(f"it has no key {self.value_column!r}; null means still pending.")
-        return self.value_column is not None and not _is_missing(cells[self.value_column])
+    def _remark(self, text: str, line: int) -> None:
+        self._remarked.setdefault(text, []).append(line)
 
-    def params(self, cells: Cells) -> Params:
-        present = {
-            name: variable
-            for name, variable in self._space.items()
-            if not _is_missing(cells.get(name)) or (cells.get(name) and variable.contains(cells[name]))
-        }
-        return {name: _variable_value(variable, cells[name], self.table.numbers) for name, variable in present.items()}
+    def finish(self) -> None:
+        for text, lines in self._remarked.items():
+            more = f" and {len(lines) - 1:,} more" if len(lines) > 1 else ""
+            self._how.warnings.append(f"{self.table.place(lines[0])}{more}: {text}")
 
-    def told(self, id_: int, line: int, cells: Cells) -> Trial:
-        numbers = self.table.numbers
-        value = read_value(cells[self.value_column or ""], numbers)
-        outputs = {name: numbers.read(cells[name]) for name in self._outputs if not _is_missing(cells.get(name))}
-        violations = None if _is_missing(cells.get("violation")) else [numbers.read(cells["violation"])]
+    def _status(self, line: int, cells: Cells) -> Status:
+        cell = cells.get("status", "")
+        if (status := status_in(cell)) is not None:
+            return status
+        if not self._has_numbers(cells):
+            return Status.OPEN
+        if any(other.get("status") != cell for _, other in self.table.rows[:50] if self._has_numbers(other)):
+            with self.table.at(line, "status"):
+                raise SwarmtuneError(f"it is not clear what {cell!r:.40} means. Write ok, failed or pending.")
+        self._remark(f"the status {cell!r:.40} is taken to mean ok.", line)
+        return Status.WORKED
+
+    def _has_numbers(self, cells: Cells) -> bool:
+        return not all(_is_missing(cells.get(name)) for name in self.result_columns)
+
+    def params(self, line: int, cells: Cells) -> Params:
+        params = {}
+        for name, variable in self._space.items():
+            if not _is_missing(cell := cells.get(name, "")) or (cell and variable.contains(cell)):
+                with self.table.at(line, name):
+                    params[name] = _variable_value(variable, cell, self.table.numbers)
+        return params
+
+    def notes(self, cells: Cells) -> dict[str, str]:
+        """With the text that stands in a column of numbers."""
+        texts = {own: cells[name] for name, own in self._notes.items() if cells.get(name)}
+        for name, own in self._outputs.items():
+            if not (_is_missing(cells.get(name)) or self._is_number(cells[name])):
+                texts[f"{own} (note)"] = cells[name]
+        return {name: str(unescaped(text)) for name, text in texts.items()}
+
+    def measurement(self, line: int, cells: Cells) -> Measurement | None:
+        """None if the row is still pending."""
+        if self.result_columns and not cells.keys() & {*self.result_columns, "status"}:
+            with self.table.at(line):
+                raise SwarmtuneError(f"it has no key {self.result_columns[0]!r}; null means still pending.")
+        status, has_numbers = self._status(line, cells), self._has_numbers(cells)
+        if status in (Status.FAILED, Status.CUT_SHORT, Status.UNDER_WAY):
+            if any(looks_like_a_number(cells.get(name, "")) for name in self.result_columns):
+                self._remark(f"the status is {cells['status']!r}, so the row's value is not used.", line)
+            return (
+                None if status is Status.UNDER_WAY else Measurement(math.nan, is_cut_short=status is Status.CUT_SHORT)
+            )
+        if not has_numbers:
+            return None
+        if status is Status.OPEN and not self._is_export:
+            self._remark("the status is still pending, but the value is taken.", line)
+        column = next((name for name in self._value_columns if not _is_missing(cells.get(name))), None)
+        value = None if column is None else self._number(line, cells, column)
+        outputs = {name: self._number(line, cells, name) for name in self._needed if not _is_missing(cells.get(name))}
+        if any(math.isnan(outputs.get(name, 0.0)) for name in self._how.objectives):
+            value = math.nan
+        for name, own in self._outputs.items():
+            if self._is_number(cell := cells.get(name, "")):
+                outputs[own] = self.table.numbers.read(cell)
+            elif not _is_missing(cell):
+                self._remark(f"the column {name!r} has no plain number there, so the cell is kept as a note.", line)
+        measured = Measurement(value, None, outputs)
+        return measured._replace(violations=self._violations(line, cells, status, measured.has_worked))
+
+    def _number(self, line: int, cells: Cells, column: str) -> float:
+        with self.table.at(line, column):
+            if cells[column] == UNCALCULATED:
+                raise SwarmtuneError(f"it is {UNCALCULATED}. Open the workbook in a spreadsheet program, and save it.")
+            return read_value(cells[column], self.table.numbers)
+
+    def _violations(self, line: int, cells: Cells, status: Status, has_worked: bool) -> list[float] | None:
+        """An export's column `violation` includes the limits of its day, which are never taken over."""
+        column, is_exported = "violation", self._is_export and status is not Status.OPEN
+        if not _is_missing(cells.get(STATED_VIOLATION)) or (is_exported and STATED_VIOLATION in cells):
+            column = STATED_VIOLATION
+        elif is_exported and self._how.has_limits:
+            if not _is_missing(cells.get(column)) and self._number(line, cells, column) > 0:
+                self._remark("the exported violation is not used; it is worked out anew from the outputs.", line)
+            return None
+        if not _is_missing(cells.get(column)):
+            return [self._number(line, cells, column)]
         # An export leaves the violation of a pending point blank, also where there are no constraints.
-        is_harmless = cells.get("status") == "pending" and not self._how.has_violations
-        if violations is None and "violation" in self.table.columns and math.isfinite(value) and not is_harmless:
-            raise SwarmtuneError("the violation is blank. Write 0 if the point breaks no constraint.")
-        return Trial(
-            id_,
-            self.params(cells),
-            [Measurement(value, violations, outputs)],
-            source=f"{self.table.source}, line {line}: ",
-        )
+        is_harmless = self._is_export and (status is Status.OPEN or column == STATED_VIOLATION or LEFT_OUT in cells)
+        if column in self.table.columns and has_worked and (self._how.has_violations or not is_harmless):
+            with self.table.at(line, column):
+                raise SwarmtuneError("the violation is blank. Write 0 if the point breaks no constraint.")
+        return None
+
+    def report(self, id_: int, line: int, cells: Cells, measured: Measurement | None) -> Trial:
+        measurements, source = [] if measured is None else [measured], f"{self.table.place(line)}: "
+        return Trial(id_, self.params(line, cells), measurements, notes=self.notes(cells), source=source)
 
 
 def read_results(
     path: PathLike, space: Mapping[str, Variable] | None = None, how: Columns | None = None
 ) -> list[Trial]:
-    """The rows that have a value. Those without one are still pending."""
-    sheet, results = _Sheet(path, ["id"], space or {}, how or Columns()), []
-    if sheet.value_column is None and sheet.table.rows:
-        raise SwarmtuneError(f"{sheet.table.source} has no column of values: add one named value, beside id.")
+    """The rows that have a result or a note. One without a result is still pending."""
+    how = how or Columns()
+    sheet, reports = _Sheet(path, ["id"], space or {}, how), []
+    if not sheet.result_columns and sheet.table.rows and "status" not in sheet.table.columns:
+        name = how.value_names[0] if how.value_names and VALUE in how.objectives else how.objectives[0]
+        raise SwarmtuneError(f"{sheet.table.source} has no column of values: add one named {name}, beside id.")
     for line, cells in sheet.table.rows:
-        with sheet.table.at(line):
-            if sheet.has_value(cells):
-                if _is_missing(cells["id"]):
-                    raise SwarmtuneError("there is a value but no id. For points that were never asked for, use --add.")
-                results.append(sheet.told(sheet.table.numbers.read_whole(cells["id"]), line, cells))
-    return results
+        measured = sheet.measurement(line, cells)
+        if measured is None and not (sheet.notes(cells) and looks_like_a_number(cells["id"])):
+            continue
+        with sheet.table.at(line, "id"):
+            if _is_missing(cells["id"]):
+                raise SwarmtuneError("there is a value but no id. For points that were never asked for, use --add.")
+            id_ = sheet.table.numbers.read_whole(cells["id"])
+        reports.append(sheet.report(id_, line, cells, measured))
+    sheet.finish()
+    return reports
 
 
-def read_points(path: PathLike, space: Space, how: Columns | None = None) -> tuple[list[Params], list[Trial]]:
-    """The points that have no value, and the results of those that have one. Results may lie out of bounds."""
-    sheet, guesses, results = _Sheet(path, list(space), space, how or Columns()), [], []
+def read_points(
+    path: PathLike, space: Space, how: Columns | None = None, fill: Params | None = None
+) -> tuple[list[Params], list[Trial]]:
+    """The points that have no value, and the results of those that have one. Results may lie out of bounds.
+
+    fill: the values of variables whose columns the file may lack.
+    """
+    how, fill = how or Columns(), fill or {}
+    required = [name for name in space if name not in fill]
+    try:
+        sheet = _Sheet(path, list(space), space, how)
+    except SwarmtuneError:
+        if not fill or not required:
+            raise
+        sheet = _Sheet(path, required, space, how)
+    filled = {name: value for name, value in fill.items() if name not in sheet.table.columns}
+    how.warnings += [
+        f"{sheet.table.source} has no column {name}, so it is taken to be {v}." for name, v in filled.items()
+    ]
+    if not sheet.table.rows:
+        how.warnings.append(f"{sheet.table.source} has no rows below its headings.")
+    guesses, results = [], []
     for line, cells in sheet.table.rows:
+        report = sheet.report(0, line, cells, sheet.measurement(line, cells))
+        for name, value in report.params.items():
+            with sheet.table.at(line, name):
+                checked_value(space[name], value)
         with sheet.table.at(line):
-            if sheet.has_value(cells):
-                results.append(sheet.told(0, line, cells))
-                space.checked(sheet.params(cells))
+            if report.is_pending:
+                guesses.append({**filled, **report.params})
+                space.checked(guesses[-1])
             else:
-                guesses.append(sheet.params(cells))
-                space.coordinates(guesses[-1])
+                results.append(report._replace(params={**filled, **report.params}))
+                space.checked(results[-1].params)
+    sheet.finish()
     return guesses, results

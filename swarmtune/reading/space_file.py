@@ -128,5 +128,5 @@ def read_space_file(path: PathLike) -> SpaceFile:
             defaults[name] = fields["default"]
     with located(text.source):
         space = Space(variables)
-        space.rules = tuple(_rule(rule, space) for rule in rules)
+        space.rules, space.source = tuple(_rule(rule, space) for rule in rules), text.source
     return SpaceFile(space, defaults or None)

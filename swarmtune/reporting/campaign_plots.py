@@ -21,7 +21,11 @@ def evaluations(optimization: Optimization, name: str, *, ax: Axes | None = None
     """The value against one variable or output. Failures, which have no value, are marked along the top."""
     history, space = optimization.history, described_space(optimization.settings["space"])
     name = one_of("variable or output", name, [*space, *optimization.outputs])
+    goal = optimization._goal
     told = history[(history["status"] != "pending") & history[name].notna()]
+    told = told.assign(value=told[goal.column_of(goal.objective)])
+    if isinstance(listed := space.get(name), Choice):
+        told = told[told[name].map(listed.contains).astype(bool)]
     if told["value"].isna().all():
         raise NothingToPlotError(f"no evaluation with {name} has succeeded yet.")
     best, variable = told[told["id"] == optimization.best_id], space.get(name)
@@ -52,7 +56,7 @@ def evaluations(optimization: Optimization, name: str, *, ax: Axes | None = None
             handles["bounds"] = ax.axvline(end, color=GREY, linestyle="--")
     style.fit_scale(ax, [told["value"]])
     style.legend(ax, handles, 5)
-    ax.set(xlabel=style.label(name), ylabel="value")
+    ax.set(xlabel=style.label(name), ylabel=style.label(goal.objective_name))
     return ax
 
 

@@ -24,6 +24,7 @@ from swarmtune.simulators.optimization import Optimization
 from swarmtune.spaces.space import described_space
 from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.storage.store import REPORT
+from swarmtune.trials import LEFT_OUT
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.verdict.wording import usage_line
 from swarmtune.writing.markup import element, table
@@ -151,11 +152,11 @@ def _comparison(comparison: Comparison, figures: PathLike | None) -> tuple[str, 
 
 def _optimization(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
     history, space = optimization.history, described_space(optimization.settings["space"])
-    ascending = [True, optimization.settings["direction"] == "minimize"]
-    best = history[history["value"].notna()].sort_values(["violation", "value"], ascending=ascending)
-    is_inside = np.ones(len(best), dtype=bool)
-    for name, variable in space.items():
-        is_inside &= best[name].map(variable.contains).astype(bool) | best[name].isna()
+    goal = optimization._goal
+    value = goal.column_of(goal.objective)
+    told = history[history["status"].isin(["ok", "earlier"])]
+    best = told.sort_values(["violation", value], ascending=[True, goal.sign > 0])
+    is_inside = best[LEFT_OUT].isna() if LEFT_OUT in best else np.ones(len(best), dtype=bool)
     plots: list[Plot] = [
         (run_plots.convergence, "The best feasible value so far."),
         (campaign_plots.approach, "The same, as its distance from the final value."),
@@ -165,7 +166,7 @@ def _optimization(optimization: Optimization, figures: PathLike | None) -> tuple
     return f"Optimizing with {optimization.settings['algo']}", [
         _plots(optimization, plots, figures),
         _frame("The best evaluations", best[is_inside].drop(columns="status")),
-        _frame("Results outside the present bounds", best[~is_inside].drop(columns="status")),
+        _frame("Results that are left out", best[~is_inside].drop(columns="status")),
         _frame("Corrected results", history[history["id"].isin(optimization.corrections)]),
         _frame("Pending points", history.loc[history["status"] == "pending", ["id", *space]]),
         _failures(optimization.failures.values()),

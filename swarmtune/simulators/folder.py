@@ -5,13 +5,15 @@ import hashlib
 import json
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from swarmtune.core import changes
+from swarmtune.core import reports
 from swarmtune.core.batch import Batch
+from swarmtune.core.campaign import Campaign
 from swarmtune.core.extension import go_on
-from swarmtune.core.optimizer import Optimizer, around, campaign_of, from_bytes, limit_time, to_bytes
+from swarmtune.core.failures import OutageWatch, Suspicion
+from swarmtune.core.optimizer import Optimizer, around, campaign_of, from_bytes, limit_time, summary_of, to_bytes
 from swarmtune.core.settings import Settings
 from swarmtune.core.trial_log import TrialLog
 from swarmtune.core.warm_start import checked_start
@@ -21,7 +23,7 @@ from swarmtune.spaces.space import Params
 from swarmtune.storage.changes import refuse_changes
 from swarmtune.storage.files import PathLike
 from swarmtune.storage.store import DATABASE, Store, stored_entry
-from swarmtune.trials import OWN_COLUMNS, Trial
+from swarmtune.trials import OWN_COLUMNS, VALUE, Trial
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,17 @@ class Setup:
     earlier: Sequence[Trial] = ()
     parallel: int | None = None
     max_seconds: float | None = None  # for this call
+    defaults: Params = field(default_factory=dict)  # what a variable was in the trials that have no value for it
+    value_name: str | None = None  # the column or key that the value is read from
+    program: dict[str, Any] | None = None  # the description of the one that `optimize` runs
 
     def fresh(self) -> Optimizer:
         """In memory."""
-        start = checked_start(self.settings, self.guesses, None)
-        return around(changes.begin(self.settings, start, self.earlier, TrialLog()), self.parallel, self.max_seconds)
+        campaign = Campaign(self.settings, TrialLog())
+        _name_value(campaign, self.value_name, self.earlier)
+        start, guesses = checked_start(self.settings, self.guesses, None)
+        reports.begin(campaign, start, guesses, self.earlier)
+        return around(campaign, self.parallel, self.max_seconds)
 
     def earlier_columns(self) -> list[list[Any]] | None:
         """Points, values and violations, in the form that folders' names and digests have always been made from."""
@@ -94,13 +102,28 @@ class OptimizerFolder:
     def _resume(self, setup: Setup, extend: bool, command: str | None) -> None:
         store, described = self.store, setup.describe()
         with self._optimizer(write=True) as opt:
-            is_extended = go_on(campaign_of(opt), setup.settings, store.folder, extend=extend)
-            start = store.get("settings")["start"]
+            campaign, start = campaign_of(opt), store.get("settings")["start"]
+            has_other_variables = campaign.goal.variables.keys() != setup.settings.goal.variables.keys()
+            if has_other_variables:  # its arguments must change with them
+                store.put(program=None)
+            elif setup.program and store.get("program") and summary_of(opt)[0]["nfev"]:
+                refuse_changes(store.folder, {"program": store.get("program")}, {"program": setup.program})
+            is_new_start = extend and start != described["start"]
+            if setup.value_name not in campaign.value_names:
+                _name_value(campaign, setup.value_name, setup.earlier)
+            is_extended = go_on(
+                campaign,
+                setup.settings,
+                store.folder,
+                extend=extend,
+                fill=setup.defaults if extend else None,
+                guesses=setup.guesses if is_new_start else (),
+            )
             if not extend:
                 refuse_changes(store.folder, {"start": start}, {"start": described["start"]})
-            elif is_extended or start != described["start"]:
+            elif is_extended or is_new_start:
                 earlier = [trial._replace(is_warm_start=True) for trial in setup.earlier]
-                changes.add(campaign_of(opt), earlier, skips_known=True)
+                reports.add(campaign, earlier, skips_known=True)
                 store.put(settings=described, command=command)
             if setup.parallel is not None:
                 opt.parallel = setup.parallel
@@ -127,9 +150,9 @@ class OptimizerFolder:
                 else from_bytes(self._checkpoint(), self._source, log=StoredLog(self.store))
             )
             limit_time(opt, *self._time_limit)
-            before = self.store.changes, opt.parallel, opt.done
+            before = self.store.changes, _unlogged(opt)
             yield opt
-            if write and (self.store.changes, opt.parallel, opt.done) != before:
+            if write and (self.store.changes, _unlogged(opt)) != before:
                 number += 1
                 self.store.rows("UPDATE state SET revision = ?, checkpoint = ?", number, to_bytes(opt))
         self._cached = number, opt
@@ -149,14 +172,44 @@ class OptimizerFolder:
             campaign.keep(list(campaign.pending(batch.ids.tolist()).values()))
         return batch
 
-    def tell(self, reports: Sequence[Trial], **how: bool) -> int:
+    def tell(self, told: Sequence[Trial], value_name: str | None = None, **how: bool) -> int:
         with self._optimizer(write=True) as opt:
-            return changes.tell(campaign_of(opt), reports, **how)
+            _name_value(campaign_of(opt), value_name, told)
+            return reports.tell(campaign_of(opt), told, **how)
 
-    def add(self, reports: Sequence[Trial]) -> int:
+    def add(self, told: Sequence[Trial], value_name: str | None = None) -> int:
         """Results of points that were never asked for. Gives the number that were not there already."""
         with self._optimizer(write=True) as opt:
-            return changes.add(campaign_of(opt), reports, skips_known=True)
+            _name_value(campaign_of(opt), value_name, told)
+            return reports.add(campaign_of(opt), told, skips_known=True)
+
+    def retry_failed(self, ids: Sequence[int] | None = None) -> Batch:
+        with self._optimizer(write=True) as opt:
+            return opt.retry_failed(ids)
+
+    def suspicion(self, watch: OutageWatch) -> Suspicion | None:
+        with self._optimizer(write=False) as opt:
+            return watch.suspicion(campaign_of(opt))
+
+    def count_known(self, told: Sequence[Trial]) -> int:
+        """How many of the results are measurements that their points have already."""
+        with self._optimizer(write=False) as opt:
+            stored = [campaign_of(opt).kept_log().get(report.id) for report in told]
+        return sum(bool(old and reports.is_known(old, new.mean)) for old, new in zip(stored, told, strict=True))
+
+
+def _unlogged(opt: Optimizer) -> tuple[Any, ...]:
+    """What can change while no trial does."""
+    return opt.parallel, opt.done, campaign_of(opt).value_names
+
+
+def _name_value(campaign: Campaign, name: str | None, told: Sequence[Trial]) -> None:
+    """An export's heading does not displace the name that the folder knows."""
+    if name is None or (name == VALUE and campaign.value_names) or name in campaign.goal.variables:
+        return
+    is_value_kept = VALUE in campaign.measured or campaign.goal.objective in (VALUE, name)
+    if is_value_kept and (not told or not all(report.is_pending for report in told)):
+        campaign.name_value(name)
 
 
 def _create(folder: PathLike, setup: Setup, command: str | None) -> None:

@@ -2,11 +2,12 @@
 
 import json
 import math
+import re
 
 from swarmtune.core import checkpoint
 from swarmtune.core.goal import Goal
 from swarmtune.core.migration import old_measurement
-from swarmtune.core.optimizer import from_bytes, stored_settings, to_bytes
+from swarmtune.core.optimizer import campaign_of, from_bytes, stored_settings, to_bytes
 from swarmtune.simulators.stored_log import LAYOUT, TRIALS, StoredLog
 from swarmtune.storage.store import Store
 from swarmtune.strategies.protocol import EARLIER
@@ -33,6 +34,9 @@ def migrate(store: Store, content: bytes, source: str) -> None:
     for table in ("evaluations", "details"):
         store.rows(f"DROP TABLE {table}")
     opt = from_bytes(content, source, log=StoredLog(store))
+    for notice in store.get("notices") or ():
+        if found := re.fullmatch(r"The column ['\"](.*)['\"] is read as the value\.", notice):
+            campaign_of(opt).name_value(found[1])
     store.rows("UPDATE state SET revision = revision + 1, checkpoint = ?", to_bytes(opt))
     store.mark_version(LAYOUT.version)
 

@@ -2,7 +2,6 @@
 
 import copy
 import functools
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from swarmtune.core.optimizer import campaign_of
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.simulators.status import at_bounds_text, status_of, status_text
 from swarmtune.storage.store import Store
-from swarmtune.trials import VALUE
+from swarmtune.trials import STATED_VIOLATION
 from swarmtune.writing import markup
 from swarmtune.writing.spreadsheet import csv_text
 
@@ -59,6 +58,8 @@ class Optimization:
 
         The status is "ok", "failed" or "pending", or "earlier" for a warm start's result. A point that was never
         asked for has an id below 0. Once a result has been corrected, the column `replaced` has its last value.
+        Notes have their own columns. Where they apply, `replicates` counts the measurements behind a row's means, and
+        `left_out` says why a result is out of the search and of the best.
         """
         return table.frame(*self._records())
 
@@ -74,11 +75,18 @@ class Optimization:
 
     def to_csv(self) -> str:
         """The history, in a form that `swarmtune tell` takes back once the empty values are filled in."""
-        columns, rows = self._records()
-        for cells in rows:
-            if math.isnan(cells.get("violation", 0.0)):
-                cells[VALUE] = "failed"
-        return csv_text(columns, ([cells.get(column) for column in columns] for cells in rows))
+        return csv_text(*self._exported())
+
+    def _exported(self) -> tuple[list[str], list[list[Any]]]:
+        (columns, rows), goal = self._records(), self._goal
+        for trial, cells in zip(self._trials, rows, strict=True):
+            if not trial.is_pending and goal.has_failed(trial):
+                cells[goal.column_of(goal.objective)] = "failed"
+            elif not trial.is_pending:
+                cells[STATED_VIOLATION] = trial.mean.stated_violation
+        if goal.constraints:  # so that a reader can tell what was stated from what the limits add
+            columns.append(STATED_VIOLATION)
+        return columns, [[cells.get(column) for column in columns] for cells in rows]
 
     def to_dict(self) -> dict[str, Any]:
         """As `swarmtune status --json` prints it."""

@@ -4,10 +4,12 @@ import math
 from typing import Any
 
 from swarmtune.core.batch import params_by_id
+from swarmtune.core.notices import reason_text
 from swarmtune.core.optimizer import Optimizer, campaign_of, summary_of
 from swarmtune.core.summary import account_text
 from swarmtune.spaces.space import Params, Space, shown
 from swarmtune.spaces.variables import Choice
+from swarmtune.trials import VALUE
 
 
 def _at_bounds(params: Params, space: Space) -> list[str]:
@@ -35,7 +37,12 @@ def status_of(opt: Optimizer) -> dict[str, Any]:
         "best_value": best and result["fun"],
         "best": result["params"],
         "best_id": best and best.id,
+        "objective": campaign_of(opt).goal.objective_name,
         "outputs": dict(best.mean.outputs) if best else {},
+        "left_out": [
+            {"reason": reason, "count": count, "ids": ids}
+            for reason, (count, ids) in campaign_of(opt).leaders.left_out.items()
+        ],
         "at_bounds": _at_bounds(result["params"] or {}, campaign_of(opt).goal.variables),
         **{key: result[key] for key in ("feasible", "spent", "found_by", "confirmations")},
         "standard_error": None if math.isnan(result["standard_error"]) else result["standard_error"],
@@ -52,10 +59,16 @@ def status_text(status: dict[str, Any]) -> str:
         f"{status['told']} told ({status['failed']} failed), {status['pending']} pending.",
     ]
     if status["best"] is not None:
-        point = shown(status["best"])
-        lines.append(f"Best value {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}")
+        point, name = shown(status["best"]), "" if status["objective"] == VALUE else f" ({status['objective']})"
+        lines.append(
+            f"Best value{name} {status['best_value']!r}{'' if status['feasible'] else ' (infeasible)'} at {point}"
+        )
     if status["outputs"]:
         lines.append(f"Its outputs: {shown(status['outputs'])}")
+    if status["left_out"]:
+        lines.append(
+            f"Left out of the search and the best: {'; '.join(reason_text(**why) for why in status['left_out'])}."
+        )
     if status["at_bounds"] and status["done"]:
         lines.append(at_bounds_text(status))
     if status["standard_error"] is not None:

@@ -1,6 +1,7 @@
 """A search space: named variables, and the box of search coordinates that encodes them."""
 
 import dataclasses
+import difflib
 import functools
 import logging
 import math
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Bools, Floats
-from swarmtune.errors import SwarmtuneError, located, real_number, unknown, whole_number
+from swarmtune.errors import SwarmtuneError, is_number, located, real_number, unknown, whole_number
 from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.variables import LARGEST_BOUND, Choice, Float, Int, Variable
 
@@ -24,6 +25,7 @@ class Space(Mapping[str, Variable]):
     """Named variables: `Space({"R": Float(1e2, 1e6, log=True), "n": Int(1, 8), "kind": Choice(["a", "b"])})`."""
 
     rules: tuple[Rule, ...] = ()  # what a space file requires of every point
+    source: str | None = None  # that file
 
     def __init__(self, variables: Mapping[str, Variable]) -> None:
         if not isinstance(variables, Mapping) or not variables:
@@ -63,6 +65,15 @@ class Space(Mapping[str, Variable]):
 
     def __repr__(self) -> str:
         return f"Space({self._variables!r})"
+
+    def __or__(self, other: Mapping[str, Variable]) -> "Space":
+        """With further or changed variables, as for a dict. A space file's rules stay."""
+        merged = Space({**self, **other})
+        merged.rules, merged.source = (*self.rules, *getattr(other, "rules", ())), self.source
+        return merged
+
+    def __ror__(self, other: Mapping[str, Variable]) -> "Space":
+        return Space(other) | self
 
     @functools.cached_property
     def box(self) -> Floats:
@@ -178,7 +189,7 @@ class Space(Mapping[str, Variable]):
         return point
 
     def checked(self, params: Mapping[str, Any]) -> Params:
-        """A point as it was run, with each value in its variable's type. Numbers may lie outside their ranges."""
+        """A point as it was run, with each value in its variable's type. Values may lie outside their ranges."""
         present: Params = {}
         for name in params.keys() - self.keys():
             raise unknown("variable", name, self)
@@ -187,14 +198,8 @@ class Space(Mapping[str, Variable]):
                 continue
             if name not in params:
                 raise SwarmtuneError(f"variable {name!r} has no value in {dict(params)}.")
-            value = params[name]
             with located(f"variable {name!r}"):
-                if not isinstance(variable, Choice):
-                    present[name] = (whole_number if isinstance(variable, Int) else real_number)("its value", value)
-                elif variable.contains(value):
-                    present[name] = variable.value(variable.encode(value))
-                else:
-                    raise SwarmtuneError(f"{value!r} is outside {summary(variable)}.")
+                present[name] = checked_value(variable, params[name])
         return present
 
     def encode(self, row: Floats) -> Floats:
@@ -208,6 +213,20 @@ class Space(Mapping[str, Variable]):
     def describe(self) -> dict[str, Any]:
         """The space as JSON data."""
         return {name: _describe(variable) for name, variable in self.items()}
+
+
+def checked_value(variable: Variable, value: Any) -> Any:
+    """In the variable's type. It may lie outside the range or the list, unless it looks like a slip."""
+    if not isinstance(variable, Choice):
+        return (whole_number if isinstance(variable, Int) else real_number)("its value", value)
+    if variable.contains(value):
+        return variable.value(variable.encode(value))
+    texts = [choice.casefold() for choice in variable.choices if isinstance(choice, str)]
+    if is_number(value) and any(map(is_number, variable.choices)):
+        return real_number("its value", value)
+    if isinstance(value, str) and texts and not difflib.get_close_matches(value.strip().casefold(), texts, cutoff=0.8):
+        return str(value)
+    raise SwarmtuneError(f"{value!r} is outside {summary(variable)}.")
 
 
 def _describe(variable: Variable) -> dict[str, Any]:

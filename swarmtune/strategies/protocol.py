@@ -50,6 +50,7 @@ class Start(NamedTuple):
     start_box: Floats  # the part of the box that its first points lie in
     guesses: Sequence[Floats] = ()
     earlier: Sequence[tuple[Floats, Outcome]] = ()
+    pending: Sequence[Floats] = ()  # an earlier search asked for them, so their results will come unasked
 
 
 class Strategy(Protocol):

@@ -33,6 +33,8 @@ class Unique(Wrapper):
         self._spare = next(self._in_turn, None)
         for point, outcome in start.earlier:
             self._remember(self._key(point), outcome)
+        for point in start.pending:
+            self._out[str(self._key(point))] = [(UNASKED, point.tolist())]
 
     def _key(self, point: Floats) -> int:
         values = self._space.distinct(point[None]) + 0.0  # the sum turns -0.0 into 0.0

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import swarmtune as st
-from swarmtune.core.changes import is_rounded
+from swarmtune.core.reports import is_rounded
 from tests.helpers import FIXTURES, PLANE, PLANE_TOML, write_program
 
 SIM = "x, y = map(float, sys.argv[1:3])\nprint('mass', x)\nprint('g', -y)\nprint('h', y - 1)\nprint((x - 3) ** 2 + y)"

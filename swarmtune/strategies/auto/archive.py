@@ -66,6 +66,12 @@ class Archive(Saved):
     def is_new(self, unit: Floats) -> bool:
         return unit.tobytes() not in self._costs and unit.tolist() not in self.out.values()
 
+    def forget_out(self, unit: Floats, prefix: str) -> None:
+        """Of the points under way whose tickets begin so, one that lies here."""
+        found = [ticket for ticket, own in self.out.items() if ticket.startswith(prefix) and own == unit.tolist()]
+        for ticket in found[:1]:
+            del self.out[ticket]
+
     def cost_at(self, unit: Floats) -> float | None:
         return self._costs.get(unit.tobytes())
 

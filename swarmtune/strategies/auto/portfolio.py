@@ -25,6 +25,7 @@ from swarmtune.strategies.auto.swarm import GuidedSwarm
 from swarmtune.strategies.protocol import BaseStrategy, Outcome, Proposal, Start, State
 
 _GUESSES, _ANYWHERE = "guesses", "random points"
+_PENDING = "pending"  # begins the ticket of a point that an earlier search asked for
 _FOR_CHOICES = 0.7  # what mutation takes from the others if every variable is an unordered choice
 
 
@@ -61,6 +62,7 @@ class Portfolio(BaseStrategy):
         self._archive, self._fit_budget = Archive(cube.dim, 4 * size), FitBudget(cube.dim, size, budget)
         for point, outcome in start.earlier:
             self._archive.add(self._unit(point), outcome)
+        self._archive.out = {f"{_PENDING} {k}": self._unit(point).tolist() for k, point in enumerate(start.pending)}
         context = Context(cube, self._archive, self._fit_budget, self._generator, params, is_noisy)
         self._anywhere = context.anywhere
         self._guesses = [guess.tolist() for guess in start.guesses]
@@ -112,6 +114,8 @@ class Portfolio(BaseStrategy):
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         asked = self._archive.out.pop(str(ticket), None)
         unit, cost = self._unit(point) if asked is None else np.array(asked), outcome.cost
+        if asked is None:
+            self._archive.forget_out(unit, _PENDING)
         before, owner = self._archive.best_cost, self._owners.pop(str(ticket), None)
         if not outcome.is_free or self._archive.cost_at(unit) is None:
             self._archive.add(unit, outcome)

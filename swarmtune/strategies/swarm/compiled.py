@@ -123,6 +123,14 @@ class CompiledSwarm:
             least = min(map(cost_of, self._stops.sign * values, violations))
             self.stopped |= bool(least <= queue.counters[0]["target_cost"])
 
+    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+        ids = np.array([id_])
+        if id_ not in self.queue.ids[: self._asked] or self.stopped:
+            return False
+        self._held -= 1
+        self.take(ids, np.array([value]), np.array([constraints], dtype=float))
+        return True
+
     def move(self, id_: int, point: Floats) -> None:
         """A pending point was run a little off."""
         row = np.searchsorted(self.queue.ids[: self._asked], id_)
