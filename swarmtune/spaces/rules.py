@@ -3,6 +3,7 @@
 import ast
 import functools
 import itertools
+import keyword
 import math
 import operator
 import re
@@ -15,7 +16,11 @@ from swarmtune.errors import SwarmtuneError
 EQUALITY_TOLERANCE = 1e-4
 _LONGEST = 2000
 _TOLERANCE = re.compile(r"(?:\+-|\+/-|±)\s*((?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*$")
-_PIECE = re.compile(r"""("[^"]*"|'[^']*')|`([^`]+)`|(≤|≥|\^|(?<![<>=!])=(?!=))""")
+# To Python's parser these are no names, but yield and lambda are common ones.
+_KEYWORDS = "|".join(sorted(set(keyword.kwlist) - {"and", "or", "not", "True", "False", "None"}))
+_PIECE = re.compile(
+    rf"""("[^"]*"|'[^']*')|(`[^`]+`|(?<![\w.])(?:[\w.]*\.)?(?:{_KEYWORDS})\b)|(≤|≥|\^|(?<![<>=!])=(?!=))"""
+)
 _SPELLINGS = {"≤": "<=", "≥": ">=", "^": "**", "=": "=="}
 _FUNCTIONS: dict[str, Any] = {"abs": abs, "min": min, "max": max} | {
     name: getattr(math, name) for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tan")
@@ -56,7 +61,7 @@ class Rule:
 
     def _respelt(self, found: re.Match[str]) -> str:
         if found[2]:
-            return self._quoted.setdefault(found[2], f"_quoted{len(self._quoted)}")
+            return self._quoted.setdefault(found[2].strip("`"), f"_quoted{len(self._quoted)}")
         return found[1] or _SPELLINGS[found[3]]
 
     def _name(self, node: ast.expr) -> str:

@@ -23,7 +23,11 @@ def test_corrections_outputs_and_other_points(cli, lab):
     assert "needs the output 'mass'" in cli.error("tell", "lab", "--id", 0, "--value", 1)
     table = f"id,x,cost,mass,note\n0,{x:.4f},-100,2,typo\n1,,-200,4,\n"
     first, again = (cli.run("tell", "lab", "-", input=table) for _ in range(2))
-    assert "'note' is not used" in first.stderr and "'cost' is read as the value" in first.stderr and not again.stderr
+    assert (
+        "'note' is kept as a note" in first.stderr
+        and "'cost' is read as the value" in first.stderr
+        and not again.stderr
+    )
     assert "Best value -100.0" in first.stdout and "mass=2.0" in first.stdout
     assert "--replace" in cli.error("tell", "lab", "--id", 0, "--value", 7)
     assert cli.json("tell", "lab", "--id", 0, "--value", 7, "--replace")["best_value"] == 7
