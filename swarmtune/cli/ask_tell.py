@@ -132,8 +132,6 @@ def tell(
                 typed = _typed(value, violation, shared.named_texts("--output", output), mark, campaign.goal.variables)
                 results.append(Trial(id_, {}, [campaign.goal.with_objective(typed)]))
             results += [Trial(given_up, {}, [Measurement(math.nan)]) for given_up in give_up or ()]
-            if replicate and not replace and file is not None:
-                results = _new_replicates(optimizer, results)
             new = optimizer.tell(results, how.read_as_value, replace=replace, replicate=replicate, as_run=as_run)
         for notice in new_notices(
             optimizer.store, how, results if new else [r._replace(measurements=()) for r in results]
@@ -145,18 +143,6 @@ def tell(
     show(
         as_json, status | counts, f"Took {new} {kind} results ({counts['repeated']} were known).\n{status_text(status)}"
     )
-
-
-def _new_replicates(optimizer: Any, reports: list[Any]) -> list[Any]:
-    """One measurement may equal an earlier one by chance, but hardly every one of a file."""
-    results = [report for report in reports if not report.is_pending]
-    known = optimizer.count_known(results)
-    if known == len(results) > 1:
-        note("Every row is a measurement that is stored already, so none is taken. To add one even so, use --id.")
-        return [report._replace(measurements=()) for report in reports]
-    if known:
-        note(f"{known} of the rows equal a stored measurement exactly, and count as further replicates.")
-    return reports
 
 
 def _typed(value: str, violations: list[str] | None, outputs: dict[str, str], mark: str | None, space: Any) -> Any:

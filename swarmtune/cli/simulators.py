@@ -52,6 +52,7 @@ def _setup(
     *,
     parallel: int | None = None,
     max_seconds: float | None = None,
+    is_new: bool = True,
     **options: Any,
 ) -> "Setup":
     """`columns` is the start file's column of values and its decimal mark. `options` go to `checked_settings`."""
@@ -73,7 +74,8 @@ def _setup(
     for notice in (*how.notices.values(), *how.warnings):
         note(notice)
     if defaults is not None and (reason := settings.goal.why_out_of_bounds(defaults)):
-        note(f"The defaults are not tried as a point of their own: {reason}.")
+        if is_new:
+            note(f"The defaults are not tried as a point of their own: {reason}.")
     elif defaults is not None:
         guesses = [defaults, *guesses]
     for guess in [guess for guess in guesses if settings.goal.why_out_of_bounds(guess)]:
@@ -133,6 +135,7 @@ def init(
         (value_column, decimal),
         param,
         parallel=parallel,
+        is_new=not (extend or folder.exists()),
         budget=budget,
         seed=seed,
         direction=_direction(direction, objectives),
@@ -219,6 +222,7 @@ def optimize(
         (value_column, decimal),
         param,
         max_seconds=max_seconds,
+        is_new=not (extend or (out and out.exists())),
         budget=budget,
         seed=seed,
         direction=_direction(direction, objectives),

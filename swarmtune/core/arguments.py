@@ -115,7 +115,14 @@ def refuse_unless_pending(ids: Ints, pending: Ints, next_id: int) -> None:
     for id_ in ids.tolist():
         if id_ not in expected:
             problem = "has already been told" if 0 <= id_ < next_id else "is unknown: it was never asked"
-            raise SwarmtuneError(f"id {id_} {problem}. Expected one of the pending ids: {pending.tolist()!s:.200}")
+            hint = (
+                " To correct or complete it, give replace=True; to measure it again, replicate=True."
+                if 0 <= id_ < next_id
+                else ""
+            )
+            raise SwarmtuneError(
+                f"id {id_} {problem}. Expected one of the pending ids: {pending.tolist()!s:.200}.{hint}"
+            )
 
 
 def refuse_repeats(ids: Ints) -> None:

@@ -119,7 +119,7 @@ def restart(
         best, own_bests = sorted(earlier, key=lambda entry: rank(entry[1])), _own_bests(campaign, settings)
         size = settings.params.swarm_size
         earlier = best[:1] + own_bests if own_bests else best[: size if is_refinement else math.ceil(size / 2)]
-    pending = [trial.params for trial in new.carried.values() if not new.goal.why_outside(trial.params)]
+    pending = [trial.params for trial in new.carried.values() if not new.goal.why_not_asked(trial)]
     start = new.plain_start()._replace(earlier=earlier, pending=[new.goal.point(params) for params in pending])
     new.open(start._replace(guesses=[new.goal.point(params) for params in new.guesses]))
     vars(campaign).update(vars(new))

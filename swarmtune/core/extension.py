@@ -13,7 +13,7 @@ from swarmtune.core.notices import name_left_out, usable_guesses
 from swarmtune.core.settings import Settings, checked_budget
 from swarmtune.errors import SwarmtuneError, located, unknown
 from swarmtune.spaces.space import Params, Space, checked_value
-from swarmtune.storage.changes import refuse_changes
+from swarmtune.storage.changes import differences, refuse_changes
 from swarmtune.storage.files import PathLike
 from swarmtune.trials import Trial
 
@@ -69,6 +69,9 @@ def extended(
         derived = _derived(settings)
         given = {name: value for name, value in dataclasses.asdict(params).items() if derived.get(name) != value}
         params = settings.algorithm.params.resolve(given, dim=len(new.box), budget=budget)
+    if settings.target is not None and new.direction != goal.direction:
+        logging.getLogger("swarmtune").warning("The target %g is dropped: it was for another goal.", settings.target)
+        settings = dataclasses.replace(settings, target=None)
     return dataclasses.replace(settings, goal=new, budget=budget, params=params)
 
 
@@ -85,6 +88,7 @@ def go_on(
     fill: Mapping[str, Any] | None = None,
     guesses: Sequence[Params] = (),
     has_new_functions: bool = False,
+    is_restated: bool = True,
 ) -> bool:
     """Under the same settings, or with `extend` under others. Gives whether a new search has started.
 
@@ -111,6 +115,9 @@ def go_on(
                 "one value, keep it, with that as its low and high or as its only choice.",
                 name,
             )
+    # A command that repeats the whole goal can lose a part of it by a slip.
+    if is_restated and (changes := differences(*({**own.describe(), "bounds": None} for own in (before, goal)))):
+        logging.getLogger("swarmtune").warning("The goal has changed: %s.", "; ".join(changes))
     name_left_out(campaign.goal, list(known.values()))
     return True
 

@@ -11,7 +11,7 @@ from swarmtune.core.requirements import Requirements, as_list
 from swarmtune.errors import SwarmtuneError, is_number, one_of
 from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.space import Params, Space, as_box, as_space, box_space, summary
-from swarmtune.spaces.variables import Choice
+from swarmtune.spaces.variables import Choice, Int
 from swarmtune.strategies.protocol import Outcome
 from swarmtune.trials import RESERVED, VALUE, Measurement, Trial
 
@@ -150,7 +150,8 @@ class Goal:
                 if name not in params:
                     return f"{name} has no value"
                 if not variable.contains(params[name]):
-                    return f"{name} is outside {summary(variable)}"
+                    is_fraction = isinstance(variable, Int) and is_number(params[name]) and params[name] % 1
+                    return f"{name} is no whole number" if is_fraction else f"{name} is outside {summary(variable)}"
                 present[name] = params[name]
         return None
 
@@ -180,10 +181,26 @@ class Goal:
                 return False
         return True
 
+    def why_not_asked(self, trial: Trial) -> str | None:
+        """Why the search could not ask now for the point that it did."""
+        return self.why_outside(trial.asked or trial.params) or self.why_off_the_steps(trial)
+
+    def why_off_the_steps(self, trial: Trial) -> str | None:
+        """For a point that was asked for under other steps. One that somebody chose to run there counts."""
+        asked = trial.asked or trial.params
+        for name, variable in self._stepped.items() if trial.id >= 0 else ():
+            if is_number(value := asked.get(name)) and not variable.is_on_a_step(value):
+                return f"{name} is not on its steps of {variable.spacing:g}"
+        return None
+
+    @functools.cached_property
+    def _stepped(self) -> dict[str, Any]:
+        return {name: variable for name, variable in self.variables.items() if getattr(variable, "step", None)}
+
     def why_point_is_left_out(self, trial: Trial) -> str | None:
         """A point that was weighed out a little off counts as long as the one asked for does."""
-        reason = self.why_outside(trial.params, is_measured=True)
-        is_excused = reason and trial.asked and self.is_near(trial) and not self.why_outside(trial.asked)
+        reason = self.why_outside(trial.params, is_measured=True) or self.why_off_the_steps(trial)
+        is_excused = reason and trial.asked and self.is_near(trial) and not self.why_not_asked(trial)
         return None if is_excused else reason
 
     def why_left_out(self, trial: Trial) -> str | None:

@@ -33,7 +33,7 @@ def name_left_out(goal: Goal, trials: Sequence[Trial]) -> None:
             "%d of %d results are left out of the search and cannot be the best, but stay in the history: %s.",
             *(count, len(results), _grouped(results)),
         )
-    if pending := _grouped({trial.id: goal.why_outside(trial.params) for trial in trials if trial.is_pending}):
+    if pending := _grouped({trial.id: goal.why_not_asked(trial) for trial in trials if trial.is_pending}):
         _log.warning("Some pending points will not count when they are told: %s.", pending)
 
 
@@ -64,7 +64,7 @@ def usable_guesses(
 
 def given_up(goal: Goal, pending: Iterable[Trial]) -> list[Trial]:
     """Reports on the pending points that a loop must not run, since the goal has ruled them out meanwhile."""
-    reasons = {trial.id: reason for trial in pending if (reason := goal.why_outside(trial.params))}
+    reasons = {trial.id: reason for trial in pending if (reason := goal.why_not_asked(trial))}
     if reasons:
         _log.warning("Some pending points are given up, and not run: %s.", _grouped(reasons))
     return [Trial(id_, {}, [Measurement(math.nan)]) for id_ in reasons]

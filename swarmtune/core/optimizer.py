@@ -263,7 +263,15 @@ class Optimizer:
         """
         wanted = extended(self._settings, budget, bounds, direction, requires, constraints)
         has_functions = not all(isinstance(entry, str) for entry in as_list(requires))
-        go_on(self._campaign, wanted, "the run", extend=True, fill=fill, has_new_functions=has_functions)
+        go_on(
+            self._campaign,
+            wanted,
+            "the run",
+            extend=True,
+            fill=fill,
+            has_new_functions=has_functions,
+            is_restated=False,
+        )
         self._started = time.monotonic()
 
     def retry_failed(self, ids: Any = None) -> Batch:

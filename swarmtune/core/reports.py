@@ -22,6 +22,7 @@ from swarmtune.trials import VALUE, Measurement, Trial
 # A spreadsheet keeps 15 digits, so a result that has been through one is still the same result.
 _SAME = 1e-14
 _SINGLE_PRECISION, _MOST_ROUNDING = 1e-6, 0.005
+_log = logging.getLogger("swarmtune")
 
 
 @contextlib.contextmanager
@@ -66,7 +67,12 @@ def tell(
                             f"id {new.id} is there twice, and one conflicts with the other. If it was measured "
                             "twice, add --replicate."
                         )
-                    new = new if old.is_pending else _merged(goal, old, new, replace, replicate)
+                    # A sheet goes on showing a point's first measurement after it has been replicated.
+                    is_shown_again = (report.source or not replace) and not replicate and _is_one_of(old, new, report)
+                    if not old.is_pending:
+                        new = old if is_shown_again else _merged(goal, old, new, replace, replicate)
+                    elif old.replaced and report.source and not new.mean.has_worked:
+                        _log.warning("Id %d was being retried, and has now been told as failed again.", old.id)
                 count += new is not old
             if report.notes.items() - new.notes.items():
                 new = new._replace(notes={**new.notes, **report.notes})
@@ -105,10 +111,18 @@ def _merged(goal: Goal, old: Trial, new: Trial, replace: bool, replaces_replicat
         fuller = first._replace(outputs={**first.outputs, **gained})
         return old._replace(measurements=[fuller if each is first else each for each in old.measurements])
     if replace:
+        if is_replicated and not replaces_replicates:
+            _log.warning(
+                "The correction of id %d takes the place of all its %d measurements.", old.id, len(old.measurements)
+            )
         return new._replace(replaced=[*old.replaced, as_replaced(goal, old)])
-    if is_replicated and old.params == new.params and is_known(old, new.mean._replace(outputs={}, violations=None)):
-        return old
     raise _conflict(goal, old, new)
+
+
+def _is_one_of(old: Trial, new: Trial, report: Trial) -> bool:
+    """Whether the report repeats one of several replicates."""
+    singles = [old._replace(measurements=[each]) for each in old.measurements]
+    return len(singles) > 1 and old.params == new.params and any(is_known(one, report.mean) for one in singles)
 
 
 def is_known(trial: Trial, measured: Measurement) -> bool:
@@ -229,8 +243,8 @@ def retry(campaign: Campaign, ids: Sequence[int] | None = None) -> list[int]:
             raise SwarmtuneError(f"id {id_} has not failed. The failed ids are: {list(failed)!s:.200}")
     chosen = []
     for id_ in [id_ for id_ in failed if id_ >= 0] if ids is None else dict.fromkeys(ids):
-        if reason := goal.why_outside(failed[id_].asked or failed[id_].params):
-            logging.getLogger("swarmtune").warning("Id %d is not tried again: %s.", id_, reason)
+        if reason := goal.why_not_asked(failed[id_]):
+            _log.warning("Id %d is not tried again: %s.", id_, reason)
         else:
             chosen.append(failed[id_])
     again = [

@@ -76,6 +76,15 @@ class Evaluation:
             return [Measurement(as_number(value, "the objective"), numbers)]
         return [as_measurements(1, [value])[0]._replace(violations=numbers)]
 
+    def violations(self, point: Any) -> list[float]:
+        """The constraints' numbers at one point, without the objective."""
+        argument = ([point] if isinstance(point, Mapping) else point[None]) if self.vectorized else point
+        return [
+            number
+            for entry in self.constraints
+            for number in np.ravel(self._constraint(entry, argument.copy())).tolist()
+        ]
+
     def _constraint(self, entry: Any, argument: Any) -> Floats:
         if not isinstance(entry, scipy_constraints.Limits):
             return scipy_constraints.constraint_numbers(entry(argument))

@@ -21,6 +21,7 @@ from swarmtune.errors import SwarmtuneError, one_of
 from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
 from swarmtune.execution.progress import progress_bar
+from swarmtune.execution.reassessing import follow_constraint_functions
 from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps
 from swarmtune.execution.watching import RunStoppedError, python_steps, watched
 from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
@@ -138,6 +139,8 @@ def minimize(
             fill=fill,
             has_new_functions=extend and is_misjudged(campaign_of(opt)),
         )
+        if extend:
+            follow_constraint_functions(campaign_of(opt), Evaluation(f, functions, vectorized))
         limit_time(opt, max_seconds, time.monotonic())
         opt.parallel = parallel  # the workers may have changed
         if keep_evaluations:

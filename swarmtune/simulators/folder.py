@@ -18,6 +18,7 @@ from swarmtune.core.settings import Settings
 from swarmtune.core.trial_log import TrialLog
 from swarmtune.core.warm_start import checked_start
 from swarmtune.errors import SwarmtuneError
+from swarmtune.simulators.replicates import new_replicates
 from swarmtune.simulators.stored_log import LAYOUT, StoredLog
 from swarmtune.spaces.space import Params
 from swarmtune.storage.changes import refuse_changes
@@ -175,6 +176,8 @@ class OptimizerFolder:
     def tell(self, told: Sequence[Trial], value_name: str | None = None, **how: bool) -> int:
         with self._optimizer(write=True) as opt:
             _name_value(campaign_of(opt), value_name, told)
+            if how.get("replicate") and not how.get("replace"):
+                told = new_replicates(self.store, campaign_of(opt), told)
             return reports.tell(campaign_of(opt), told, **how)
 
     def add(self, told: Sequence[Trial], value_name: str | None = None) -> int:
@@ -190,12 +193,6 @@ class OptimizerFolder:
     def suspicion(self, watch: OutageWatch) -> Suspicion | None:
         with self._optimizer(write=False) as opt:
             return watch.suspicion(campaign_of(opt))
-
-    def count_known(self, told: Sequence[Trial]) -> int:
-        """How many of the results are measurements that their points have already."""
-        with self._optimizer(write=False) as opt:
-            stored = [campaign_of(opt).kept_log().get(report.id) for report in told]
-        return sum(bool(old and reports.is_known(old, new.mean)) for old, new in zip(stored, told, strict=True))
 
 
 def _unlogged(opt: Optimizer) -> tuple[Any, ...]:

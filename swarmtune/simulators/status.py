@@ -37,7 +37,7 @@ def status_of(opt: Optimizer) -> dict[str, Any]:
         "best_value": best and result["fun"],
         "best": result["params"],
         "best_id": best and best.id,
-        "objective": campaign_of(opt).goal.objective_name,
+        "objective": campaign_of(opt).goal.objective,
         "outputs": dict(best.mean.outputs) if best else {},
         "left_out": [
             {"reason": reason, "count": count, "ids": ids}

@@ -81,6 +81,9 @@ class _Range:
                 numbers = np.round(numbers, digits)
         return np.clip(numbers, self.low, self.high)
 
+    def is_on_a_step(self, number: float) -> bool:
+        return self.spacing is None or abs(math.remainder(number - self.low, self.spacing)) < 0.01 * self.spacing
+
     def decode(self, coordinates: Floats) -> Floats:
         return self.snap(np.exp(coordinates) if self.log else coordinates)
 

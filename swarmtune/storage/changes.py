@@ -14,10 +14,14 @@ def refuse_changes(
     wanted: Mapping[str, Any],
     advice: str = "Repeat those settings to resume it, or give another path.",
 ) -> None:
-    changes = list(_differences(*json.loads(json.dumps([stored, wanted]))))
-    if changes:
+    if changes := differences(stored, wanted):
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
         raise SwarmtuneError(f"{place} was started with other settings: {'; '.join(changes[:3])}{more}. {advice}")
+
+
+def differences(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """In words."""
+    return list(_differences(*json.loads(json.dumps([stored, wanted]))))
 
 
 def _differences(stored: Any, wanted: Any, name: str = "") -> Iterator[str]:

@@ -32,13 +32,19 @@ class Unique(Wrapper):
         self._in_turn = _all_points(space)
         self._spare = next(self._in_turn, None)
         for point, outcome in start.earlier:
-            self._remember(self._key(point), outcome)
+            if self._is_on_the_steps(point):
+                self._remember(self._key(point), outcome)
         for point in start.pending:
             self._out[str(self._key(point))] = [(UNASKED, point.tolist())]
 
     def _key(self, point: Floats) -> int:
         values = self._space.distinct(point[None]) + 0.0  # the sum turns -0.0 into 0.0
         return int.from_bytes(hashlib.blake2b(values.astype("<f8").tobytes(), digest_size=8).digest()) >> 1
+
+    def _is_on_the_steps(self, point: Floats) -> bool:
+        """A result from between two steps says nothing certain about either."""
+        pairs = zip(self._space.values(), point.tolist(), strict=True)
+        return all(isinstance(variable, Choice) or variable.log or variable.is_on_a_step(x) for variable, x in pairs)
 
     def _remember(self, key: int, outcome: Outcome) -> None:
         self._known.pop(key, None)
@@ -95,6 +101,9 @@ class Unique(Wrapper):
 
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         key = self._key(point)
+        if ticket == UNASKED and outcome.is_free and not self._is_on_the_steps(point):
+            self.inner.absorb(ticket, point, outcome)
+            return
         self._remember(key, outcome)
         for number, (own, asked) in enumerate(self._out.get(str(key), [(UNASKED, point.tolist())])):
             self.inner.absorb(own, np.array(asked), outcome._replace(is_free=True) if number else outcome)

@@ -159,3 +159,32 @@ def test_minimize_stops_in_an_outage_and_goes_on_after_it(tmp_path, algo):
     assert "outage" in stopped.message and (stopped.nfev, stopped.nfail, stopped.success) == (15, 0, False)
     resumed = st.minimize(f, [(-1, 1)] * 2, args=math.inf, **options)
     assert (resumed.nfev, resumed.nfail) == (200, 0)
+
+
+@pytest.mark.parametrize("algo", ["auto", "pso"])
+@pytest.mark.parametrize(("before", "now"), [(None, 1), (2, 1), (1, 2), (2, None)])
+def test_minimize_follows_a_changed_constraint_function(tmp_path, algo, before, now):
+    def run(budget, most):
+        limits = [] if most is None else [lambda x: x[0] - most]
+        options = {"algo": algo, "seed": 1, "checkpoint": tmp_path / "run", "extend": True}
+        return st.minimize(lambda x: (x[0] - 3) ** 2, [(0, 5)], budget=budget, constraints=limits, **options)
+
+    run(60, before)
+    assert run(200, now).x[0] == pytest.approx(now or 3, abs=0.1)
+
+
+def test_new_steps_leave_out_what_was_asked_between_them_and_hide_no_point():
+    opt = st.optimizer("auto", {"x": st.Float(0, 7)}, budget=20, seed=1, evaluated=([[2.3]], [9.0]))
+    opt.tell(opt.ask().ids, [0.0])
+    opt.extend(bounds={"x": st.Float(0, 7, step=2)})
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch.ids, 1 + abs(batch.x[:, 0] - 2))
+    assert (opt.result.params, opt.result.fun) == ({"x": 2}, 1)
+
+
+def test_a_target_does_not_outlive_its_direction(caplog):
+    opt = st.optimizer("auto", SPACE, budget=9, target=0.5)
+    opt.tell(opt.ask().ids, [25.0])
+    opt.extend(direction="maximize")
+    assert not opt.done and "target 0.5 is dropped" in caplog.text

@@ -51,24 +51,24 @@ def test_results_as_people_save_them(tmp_path, form):
     ("content", "words"),
     [
         ("id,value\n0,1\n1,2,5\n", "line 3: it has more cells"),
-        ('id,value\n0,"1,234"\n', "line 2: '1,234' is ambiguous"),
-        ("id;value\n0;2,5\n1;1.234\n", "line 3: '1.234' is ambiguous"),
-        ("id,value\n0,#DIV/0!\n", "line 2: '#DIV/0!' is not a number"),
-        ("id,value\n0,1_000\n", "line 2: '1_000' is not a number"),
-        ("id,value\n0.5,1\n", "line 2: '0.5' is not a whole number"),
-        ("id,value\n,1\n", "line 2: there is a value but no id"),
+        ('id,value\n0,"1,234"\n', "line 2, column 'value': '1,234' is ambiguous"),
+        ("id;value\n0;2,5\n1;1.234\n", "line 3, column 'value': '1.234' is ambiguous"),
+        ("id,value\n0,#DIV/0!\n", "line 2, column 'value': '#DIV/0!' is not a number"),
+        ("id,value\n0,1_000\n", "line 2, column 'value': '1_000' is not a number"),
+        ("id,value\n0.5,1\n", "line 2, column 'id': '0.5' is not a whole number"),
+        ("id,value\n,1\n", "line 2, column 'id': there is a value but no id"),
         ("id,value\n0,1\n1;2\n", "line 3: it does not use the header's separator"),
         ('id,value,note\n0,1,"open\n1,2,\n', "line 2: a quote is never closed"),
         ("id,value,Value\n0,1,2\n", "line 1: there are 2 columns named 'value'"),
         ("run,cost\n0,1\n", "no header with the columns id"),
-        ("id,cost,time\n0,1,2\n", "which of cost, time holds it, with --value-column"),
+        ("id,cost,time\n0,1,2\n", "which of cost, time holds the value, with --value-column"),
         ("id,note\n0,fine\n", "no column of values"),
-        ("id;value\n0;987\n1;1.204\n", "line 3: '1.204' is ambiguous.*--decimal"),
-        ("id,value,violation\n0,1,0\n1,2,\n", "line 3: the violation is blank"),
-        ("id,value,violation\n0,1,NA\n", "line 2: the violation is blank"),
+        ("id;value\n0;987\n1;1.204\n", "line 3, column 'value': '1.204' is ambiguous.*--decimal"),
+        ("id,value,violation\n0,1,0\n1,2,\n", "line 3, column 'violation': the violation is blank"),
+        ("id,value,violation\n0,1,NA\n", "line 2, column 'violation': the violation is blank"),
         ('{"id": 0, "value": 1}\n{"id": 1, "valeu": 2}', "line 2: it has no key 'value'"),
         ('{"id": 0, "value": 1}\n{"id": 1, "val', "line 2: not valid JSON"),
-        ('{"id": 0, "value": true}', "line 1: 'True' is not a number"),
+        ('{"id": 0, "value": true}', "line 1, column 'value': 'True' is not a number"),
         ("\n", "is empty"),
         (b"PK\x03\x04", "save it as CSV"),
         (PLAIN.encode("utf-16")[:-1], "cut short"),
@@ -153,8 +153,8 @@ def test_starting_points(tmp_path):
         ({"r": 30, "kind": 2}, 1),
     ]
     assert read_points(saved(tmp_path, "k\ne\u0301\n"), st.Space({"k": st.Choice(["é", "b"])}))[0] == [{"k": "é"}]
-    with pytest.raises(st.SwarmtuneError, match="line 2: variable 'r'"):
-        read_points(saved(tmp_path, "r,kind\n10,2\n"), space)
+    with pytest.raises(st.SwarmtuneError, match="line 2, column 'kind'"):
+        read_points(saved(tmp_path, "r,kind\n10,=ab\n"), space)
 
 
 @pytest.mark.parametrize(("decimal", "value"), [(",", 1204), (".", 1.204)])
@@ -163,11 +163,11 @@ def test_a_stated_decimal_mark_settles_it(tmp_path, decimal, value):
     assert [told.mean.value for told in results] == [987, value]
 
 
-def test_further_columns_are_outputs_or_are_named_as_unused(tmp_path):
+def test_further_columns_are_outputs_or_are_notes(tmp_path):
     how = Columns(value_column="DRAG")
     (told,) = read_results(saved(tmp_path, "id,drag,violaton,note,empty\n0,1,2,fine,\n"), how=how)
     assert (told.mean.value, told.mean.violations, told.mean.outputs) == (1, None, {"violaton": 2})
-    assert "kept as an output" in how.notices["violaton"] and "not used" in how.notices["note"]
+    assert "kept as an output" in how.notices["violaton"] and "as a note" in how.notices["note"]
 
 
 def workbook(tmp_path, **sheets):
@@ -187,7 +187,9 @@ def test_a_workbook_reads_like_its_csv(tmp_path):
 
 def test_unclear_workbooks_are_refused(tmp_path):
     rows = [["id", "value"], [0, "=1+1"]]
-    with pytest.raises(st.SwarmtuneError, match=r"sheet 'one', row 2.*'a formula without a stored value'"):
+    with pytest.raises(
+        st.SwarmtuneError, match=r"sheet 'one', row 2, column 'value': it is a formula without a stored value"
+    ):
         read_results(workbook(tmp_path, one=rows))
     with pytest.raises(st.SwarmtuneError, match=r"several sheets \(one, two\)"):
         read_results(workbook(tmp_path, one=rows, two=rows))

@@ -61,6 +61,10 @@ def test_a_file_of_replicates_counts_once(lab):
     assert "--replicate" in lab.error("tell", "lab", "-", input=rows)
     assert [lab.json("tell", "lab", "-", "--replicate", input=rows)["new"] for _ in range(2)] == [3, 0]
     assert history(lab).loc[0, ["value", "replicates"]].tolist() == [3, 3]
+    assert lab.json("tell", "lab", "-", "--replicate", input=rows + "0,7\n1,4\n")["new"] == 2
+    assert lab.json("tell", "lab", "-", "--replace", input="id,value\n0,1\n1,5\n")["new"] == 1
+    assert history(lab).loc[[0, 1], "value"].tolist() == [4, 5]
+    assert "direction was 'maximize' and is now 'minimize'" in lab.run("init", "lab", *INIT, "--extend").stderr
 
 
 def test_an_export_starts_a_campaign_with_other_limits_and_keeps_stated_violations(lab):
