@@ -1,0 +1,3 @@
+from studies.small_budgets.compare import main
+
+main()
