@@ -100,10 +100,11 @@ def write(runs: pd.DataFrame, problems: Problems) -> None:
         "- All but random search get the value of each constraint.\n"
         "- TPE is multivariate and knows the conditions. The other peers see conditional variables as always there.\n"
         "- GPSampler is told when the objective is deterministic.\n"
-        "- BoTorch opens with as many Sobol points as Ax would. It uses `SingleTaskGP` or `MixedSingleTaskGP` with "
+        "- BoTorch opens with as many Sobol points as Ax would. It uses `SingleTaskGP`, one-hot choices and "
         "log expected improvement, in its noisy or constrained form where that applies, and enumerates a finite "
         "space of up to 20,000 points.\n"
-        "- egobox weighs its criterion by the chance of feasibility. When it finds no new point it gets a random one.",
+        "- egobox has its defaults, which beat `cstr_infill` and KPLS in trials on the design problems. When it "
+        "finds no new point it gets a random one.",
         "## Sources",
         "The measured yields and blends come from [Olympus](https://github.com/aspuru-guzik-group/olympus), which "
         "credits the fullerenes to Walker, Bannock, Nightingale and deMello (React. Chem. Eng., 2017) and the blends "

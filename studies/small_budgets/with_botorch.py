@@ -1,7 +1,8 @@
-"""BoTorch's log expected improvement, with its default models."""
+"""BoTorch's log expected improvement, with its default model."""
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import torch
@@ -12,8 +13,8 @@ from botorch.acquisition.analytic import (
 )
 from botorch.acquisition.logei import qLogNoisyExpectedImprovement
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import MixedSingleTaskGP, ModelListGP, SingleTaskGP
-from botorch.models.transforms import Normalize
+from botorch.models import ModelListGP, SingleTaskGP
+from botorch.models.transforms.input import ChainedInputTransform, Normalize, NumericToCategoricalEncoding
 from botorch.optim import optimize_acqf, optimize_acqf_discrete, optimize_acqf_mixed_alternating
 from gpytorch.mlls import ExactMarginalLogLikelihood
 
@@ -30,13 +31,18 @@ def _bounds(box: Box) -> Any:
 
 
 def _fitted(box: Box, rows: Any, column: Any) -> Any:
-    unordered = [index for index, axis in enumerate(box.axes) if axis.is_unordered]
-    ordered = [index for index, axis in enumerate(box.axes) if not axis.is_unordered]
-    scaling = Normalize(len(box.axes), indices=ordered, bounds=_bounds(box)[:, ordered]) if ordered else None
+    """Choices are one-hot. MixedSingleTaskGP takes seconds to fit, for each output and each point."""
+    unordered = {index: axis.count for index, axis in enumerate(box.axes) if axis.is_unordered}
+    ordered = [index for index in range(len(box.axes)) if index not in unordered]
+    steps = {}
+    if ordered:
+        steps["scale"] = Normalize(len(box.axes), indices=ordered, bounds=_bounds(box)[:, ordered])
     if unordered:
-        model = MixedSingleTaskGP(rows, column, cat_dims=unordered, input_transform=scaling)
-    else:
-        model = SingleTaskGP(rows, column, input_transform=scaling)
+        encoders = {
+            index: partial(torch.nn.functional.one_hot, num_classes=count) for index, count in unordered.items()
+        }
+        steps["encode"] = NumericToCategoricalEncoding(len(box.axes), unordered, encoders)
+    model = SingleTaskGP(rows, column, input_transform=ChainedInputTransform(**steps))
     fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     return model
 

@@ -31,9 +31,7 @@ def egor(meter: Meter) -> Params | None:
     # Its default opening, with a variable for each entry of an unordered choice.
     opening = max(5, 1 + sum(axis.high + 1 if axis.is_unordered else 1 for axis in box.axes))
     limits = len(meter.problem.limits)
-    solver = egobox.Egor(
-        [_specification(axis) for axis in box.axes], n_cstr=limits, n_doe=opening, cstr_infill=limits > 0
-    )
+    solver = egobox.Egor([_specification(axis) for axis in box.axes], n_cstr=limits, n_doe=opening)
     solver.minimize(evaluate, max_iters=meter.left - opening, seed=meter.seed, stop_on_error=True)
     # It stops early or skips a turn when it finds no new point. The rest of the budget is still its own.
     while meter.left:
