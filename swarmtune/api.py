@@ -153,11 +153,17 @@ def _load_folder(path: PathLike) -> Any:
 def report(results: Any, path: PathLike | None = None, *, figures: PathLike | None = None) -> Path:
     """Write one self-contained HTML page on a study, a comparison or an optimization, or on its folder.
 
+    An optimizer will do too, and so will a result that has kept its evaluations.
+
     It goes to `path`, or else to report.html in the results' folder (or the current one). Gives the page's path.
 
     figures: a folder in which each of its plots is also saved as a PDF, for a paper.
     """
     loaded = _load_folder(results) if isinstance(results, str | os.PathLike) else results
+    if hasattr(loaded, "retry_failed") or (isinstance(loaded, dict) and hasattr(loaded, "to_frame")):
+        from swarmtune.simulators.optimization import as_optimization
+
+        loaded = as_optimization(loaded)
     if not hasattr(loaded, "folder"):
         raise SwarmtuneError(f"a report is on a study, a comparison or an optimization; got {type(loaded).__name__}.")
     if path is not None and Path(path).suffix.lower() not in (".html", ".htm"):

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from swarmtune.cli import ask_tell, compare, listing, report, run, simulators, tune
+from swarmtune.cli import ask_tell, compare, insight, listing, report, run, simulators, tune
 from swarmtune.errors import SwarmtuneError
 from swarmtune.version import __version__
 
@@ -24,6 +24,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "ask": ask_tell.ask,
     "tell": ask_tell.tell,
     "status": ask_tell.status,
+    "predict": insight.predict,
+    "importance": insight.importance,
     "report": report.report,
     "list": listing.list_,
 }

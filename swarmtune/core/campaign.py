@@ -39,6 +39,7 @@ class Past:
     nit: int = 0
     spent: dict[str, int] = field(default_factory=dict)
     history: list[list[float]] = field(default_factory=list)
+    granted_at: int | None = None  # the next id when the budget last changed; None stands for `next_id`
 
     def count(self, trial: Trial, is_failure: bool) -> None:
         if trial.id >= 0:
@@ -56,7 +57,7 @@ class Campaign:
         self.log, self.past = log, Past()
         self.value_names: list[str] = []  # what else the value has been called, such as its column; the latest first
         self.adopt(settings)
-        self.leaders = Leaders([[0, self.goal.direction]])
+        self.leaders = Leaders([[0, self.goal.direction]], settings.noisy)
         self.carried: dict[int, Trial] = {}  # pending, but not in the present search
         self.guesses: list[Params] = []  # that the present search began with
         self.lowest_id, self.has_stated_violations = 0, False
@@ -83,7 +84,8 @@ class Campaign:
     def open(self, start: Start, state: State | None = None) -> None:
         """A new search, or with a state a stored one."""
         settings, goal = self.settings, self.goal
-        self.search = new_search(settings, start, max(1, settings.budget - self.past.next_id))
+        granted = settings.budget - (self.past.next_id if self.past.granted_at is None else self.past.granted_at)
+        self.search = new_search(settings, start, max(1, settings.budget - self.past.next_id), granted)
         if state is None:
             self.build_search()
         else:
@@ -126,7 +128,9 @@ class Campaign:
             outcome = goal.outcome(trial)._replace(is_free=True)
             reason = goal.why_left_out(trial) if are_whole else goal.why_point_is_left_out(trial)
             if self.leaders.consider(goal, trial, outcome, reason):
-                weighed.append((goal.point(trial.params), outcome))
+                # A model gives a mean of replicates more weight when it gets it as often.
+                copies = 1 if self.settings.algorithm.is_swarm else len(trial.measurements)
+                weighed += [(goal.point(trial.params), outcome)] * copies
         return weighed
 
     @property

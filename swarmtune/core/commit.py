@@ -104,6 +104,9 @@ def restart(
     new.adopt(settings)
     new.removed = [name for name in (*campaign.removed, *campaign.goal.variables) if name not in new.goal.variables]
     new.past = Past(campaign.past.searches + 1, campaign.next_id, nit=campaign.past.nit + standing.rounds)
+    if settings.budget == campaign.settings.budget:
+        before = campaign.past
+        new.past.granted_at = before.next_id if before.granted_at is None else before.granted_at
     new.leaders = campaign.leaders.anew(new.goal, campaign.next_id)
     new.carried = {id_: trial for id_, trial in trials.items() if trial.is_pending}
     new.guesses = list(campaign.waiting_guesses if guesses is None else guesses)

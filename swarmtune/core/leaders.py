@@ -1,32 +1,38 @@
 """What a run reports, kept up to date trial by trial, so that reporting never has to read the whole log."""
 
-import math
 from typing import Any, Self
 
-import numpy as np
-
 from swarmtune.core.goal import Goal, has_failed, rank
+from swarmtune.spaces.space import Params
 from swarmtune.strategies.protocol import Outcome, State
 from swarmtune.trials import Trial, trial_from_text
 
 MOST_NAMED = 10  # ids for each reason
+_MOST_CONTENDERS = 64
+
+
+def place_of(goal: Goal, trial: Trial) -> Params:
+    """A repeat that was run a little off still measures the point that was asked for."""
+    is_repeat = trial.asked is not None and trial.part == "confirmation" and goal.is_near(trial)
+    return goal.present(trial.asked if trial.asked and is_repeat else trial.params)
 
 
 class Leaders:
-    """The best single result, a noisy run's fresh evaluations of its latest winner, and what is left out."""
+    """The best single result, what is left out, and under noise all results at the points that could be best."""
 
-    def __init__(self, directions: list[list[Any]]) -> None:
+    def __init__(self, directions: list[list[Any]], is_noisy: bool) -> None:
         """`directions` has each direction that the run has had, after the first id that was asked under it."""
-        self._directions = directions
+        self._directions, self._is_noisy = directions, is_noisy
         self.best: Trial | None = None
-        self.confirmations: dict[int, Trial] = {}
+        self.confirmations: dict[int, Trial] = {}  # the fresh evaluations of the latest winner
+        self.contenders: dict[str, list[Trial]] = {}  # by point
         self.left_out: dict[str, tuple[int, list[int]]] = {}  # by reason, how many results and the first ids
         self._best_rank: tuple[int, float] | None = None
 
     def anew(self, goal: Goal, next_id: int) -> Self:
         """For going through the trials again, under a goal that holds from this id on."""
         is_same = self._directions[-1][1] == goal.direction
-        return type(self)(self._directions if is_same else [*self._directions, [next_id, goal.direction]])
+        return type(self)([*self._directions, *([] if is_same else [[next_id, goal.direction]])], self._is_noisy)
 
     def crown(self, best: Trial | None) -> None:
         self.best, self._best_rank = best, None
@@ -34,7 +40,7 @@ class Leaders:
     def _still_confirms(self, goal: Goal, trial: Trial) -> bool:
         """The winner of another objective or direction is no winner now."""
         then = next((direction for first, direction in reversed(self._directions) if first <= trial.id), None)
-        return trial.confirms is not None and then == goal.direction
+        return trial.confirms is not None and then == goal.direction and goal.is_near(trial)
 
     def consider(self, goal: Goal, trial: Trial, outcome: Outcome, why_left_out: str | None = None) -> bool:
         """Gives whether the trial counts."""
@@ -52,36 +58,35 @@ class Leaders:
             self.best, self._best_rank = trial, own
         if self._still_confirms(goal, trial):
             latest = self.confirmations[max(self.confirmations)] if self.confirmations else trial
-            if _planned(latest) == _planned(trial):
+            if place_of(goal, latest) == place_of(goal, trial):
                 self.confirmations[trial.id] = trial
             elif trial.id > latest.id:
                 self.confirmations = {trial.id: trial}
+        if self._is_noisy:
+            self._enter(goal, trial)
         return True
 
-    def confirmed(self, goal: Goal) -> tuple[Trial, float] | None:
-        """The winner with all its fresh measurements, and the standard error of their mean."""
-        fresh = [self.confirmations[id_] for id_ in sorted(self.confirmations)]
-        if not fresh:
-            return None
-        measurements = [each for trial in fresh for each in trial.measurements if each.has_worked]
-        values = np.array([goal.numbers(measurement).get(goal.objective, math.nan) for measurement in measurements])
-        unit = np.abs(values).max() or 1.0  # squares of huge values would overflow
-        error = unit * (values / unit).std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else math.nan
-        winner = Trial(fresh[0].id, _planned(fresh[0]), measurements, fresh[0].confirms or "")
-        if goal.outcome(winner).violation > 0 and self.best and rank(goal.outcome(self.best))[0] == 0:
-            return None
-        return winner, float(error)
+    def _enter(self, goal: Goal, trial: Trial) -> None:
+        self.contenders.setdefault(repr(place_of(goal, trial)), []).append(trial)
+        if len(self.contenders) > 2 * _MOST_CONTENDERS:
+            # Points that were measured again stay, and of the others the best.
+            def standing(entry: tuple[str, list[Trial]]) -> tuple[bool, tuple[int, float]]:
+                trials = entry[1]
+                return len(trials) == 1 and trials[0].confirms is None, min(rank(goal.outcome(own)) for own in trials)
+
+            ranked = sorted(self.contenders.items(), key=standing)
+            once = [entry for entry in ranked if standing(entry)[0]]
+            self.contenders = dict(ranked[: len(ranked) - len(once)][: _MOST_CONTENDERS // 2] + once[:_MOST_CONTENDERS])
 
     def state(self) -> State:
         fresh = [trial.to_text() for trial in self.confirmations.values()]
-        lists = [self._directions, list(self.left_out.items())]
+        contenders = [(key, [trial.to_text() for trial in trials]) for key, trials in self.contenders.items()]
+        lists = [self._directions, list(self.left_out.items()), contenders]
         return {"best": self.best and self.best.to_text(), "confirmations": fresh, "lists": lists}
 
     def restore(self, state: State) -> None:
-        self._directions, self.left_out = state["lists"][0], dict(state["lists"][1])
+        self._directions, left_out, contenders = state["lists"]
+        self.left_out = dict(left_out)
+        self.contenders = {key: list(map(trial_from_text, texts)) for key, texts in contenders}
         self.best = state["best"] and trial_from_text(state["best"])
         self.confirmations = {trial.id: trial for trial in map(trial_from_text, state["confirmations"])}
-
-
-def _planned(trial: Trial) -> dict:
-    return dict(trial.asked or trial.params)

@@ -30,6 +30,7 @@ from swarmtune.trials import Measurement, Trial
 if TYPE_CHECKING:
     import pandas as pd
 
+    from swarmtune.core.insight import Insight
     from swarmtune.core.result import Result
 
 Arguments = ParamSpec("Arguments")
@@ -73,6 +74,7 @@ class Optimizer:
 
     _max_seconds: float | None
     _started: float
+    _insight: tuple[Any, list[Trial], "Insight"] | None = None
 
     def __init__(
         self,
@@ -288,6 +290,18 @@ class Optimizer:
         """A row per result: id (below 0 if never asked for), status, value, violation, variables and outputs."""
         return table.frame(*table.records(self._campaign.goal, self._campaign.kept_log().results()))
 
+    def predict(self, points: Any) -> "pd.DataFrame":
+        """For "value" and each output NAME: NAME, and the ends NAME_low and NAME_high for 95% of new measurements.
+
+        `attrs["r2"]` says by name how much of the variation the model explained in results that it had not seen.
+        Where that is no better than chance it warns, and predicts the mean everywhere.
+        """
+        return insight_of(self).predict(points)
+
+    def importance(self) -> "pd.DataFrame":
+        """Each variable's share of the variation of "value" and of each output. It is NaN where `predict` warns."""
+        return insight_of(self).importance()
+
     def give_up(self, ids: Any) -> None:
         """Count pending points as failed, so that the search need not wait for them."""
         ids = arguments.as_ids(ids)
@@ -298,7 +312,7 @@ class Optimizer:
         """The best of everything told so far."""
         from swarmtune.core.result import Result  # which loads SciPy
 
-        return Result(summary_of(self)[0])
+        return Result(summary_of(self)[0])._from(self if self._campaign.log is not None else None)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint atomically; `swarmtune.load` goes on from it, pending points included."""
@@ -315,6 +329,18 @@ class Optimizer:
 
 def campaign_of(opt: Optimizer) -> Campaign:
     return opt._campaign
+
+
+def insight_of(opt: Optimizer) -> "Insight":
+    """It is fitted anew only when the results or the goal have changed."""
+    from swarmtune.core.insight import Insight
+
+    campaign = opt._campaign
+    basis = campaign.goal, campaign.kept_log().results()
+    fitted = opt._insight
+    if fitted is None or fitted[0] is not basis[0] or [*map(id, fitted[1])] != [*map(id, basis[1])]:
+        opt._insight = fitted = *basis, Insight(*basis, campaign.settings.noisy)
+    return fitted[2]
 
 
 def settings_of(opt: Optimizer) -> Settings:

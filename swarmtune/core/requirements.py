@@ -8,6 +8,7 @@ import numpy as np
 from swarmtune.arrays import Floats
 from swarmtune.core import scipy_constraints
 from swarmtune.errors import SwarmtuneError, unknown
+from swarmtune.spaces.linear import FewNonzero, LinearLimit, linear_parts
 from swarmtune.spaces.rules import Rule
 from swarmtune.spaces.space import Space
 from swarmtune.spaces.variables import Float
@@ -22,6 +23,8 @@ class _Condition(NamedTuple):
     holds: Callable[[Floats], bool]  # of a row of values
     gaps: Callable[[Floats], Any] | None = None  # what an equality needs to be 0
     has_tolerance: bool = False  # one that the user has stated
+    linear: Sequence[LinearLimit | FewNonzero] = ()
+    equalities: int = 0
 
 
 def as_list(conditions: Any) -> list[Any]:
@@ -51,12 +54,24 @@ class Requirements:
             for name in sorted(rule.names - set(self._variables)):
                 raise unknown(f"variable in {entry!r}:", name, self._variables)
             gaps = (lambda row: rule.gap(named(row))) if rule.is_equality else None
-            return _Condition(lambda row: rule.holds(named(row)), gaps, rule.tolerance is not None)
+            return _Condition(
+                lambda row: rule.holds(named(row)),
+                gaps,
+                rule.tolerance is not None,
+                linear_parts(rule),
+                int(rule.is_equality),
+            )
         if scipy_constraints.is_one(entry):
             limits = scipy_constraints.Limits(entry, self._is_named)
             argument = named if self._is_named else np.copy
             gaps = (lambda row: limits.gaps(argument(row))) if limits.has_equality else None
-            return _Condition(lambda row: bool((limits.excesses(argument(row)) <= 0).all()), gaps)
+            return _Condition(
+                lambda row: bool((limits.excesses(argument(row)) <= 0).all()),
+                gaps,
+                False,
+                limits.linear_parts(list(self._variables)),
+                limits.equalities,
+            )
         if not callable(entry):
             raise SwarmtuneError(f"requires takes a function, a text such as 'a < b', or a list; got {entry!r:.80}.")
         return _Condition(lambda row: _verdict(entry(named(row) if self._is_named else row.copy())))
@@ -89,8 +104,11 @@ class Requirements:
         return all(condition.gaps or condition.holds(row) for condition in self._conditions)
 
     @property
-    def has_equality(self) -> bool:
-        return any(condition.gaps for condition in self._conditions)
+    def equalities(self) -> int:
+        return sum(condition.equalities for condition in self._conditions)
+
+    def linear_parts(self) -> list[LinearLimit | FewNonzero]:
+        return [part for condition in self._conditions for part in condition.linear]
 
     def gaps(self, row: Floats) -> Floats:
         return np.concatenate([np.ravel(c.gaps(row)) for c in self._conditions if c.gaps])

@@ -1,6 +1,6 @@
 """An optimizer's result."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from scipy.optimize import OptimizeResult
 
@@ -27,6 +27,14 @@ class Result(OptimizeResult):
     found the best point. With `noisy`, `fun` is the mean of `confirmations` fresh evaluations, and `standard_error`
     that mean's; otherwise these two are 0 and NaN.
     """
+
+    def _from(self, optimizer: Any) -> Self:
+        """The optimizer that has its evaluations, for a report. It is no field, and no copy has it."""
+        object.__setattr__(self, "_optimizer", optimizer)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Result, (dict(self),)
 
     def to_frame(self) -> "pd.DataFrame":
         """The convergence history, with the columns `evaluations` and `best`."""

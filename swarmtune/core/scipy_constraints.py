@@ -7,6 +7,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import MisuseError, SwarmtuneError
+from swarmtune.spaces.linear import LinearLimit
 from swarmtune.spaces.rules import EQUALITY_TOLERANCE
 
 
@@ -34,6 +35,24 @@ class Limits:
         self.has_equality = bool(self._is_equal.any())
         # Whether no point that breaks it may be evaluated.
         self.is_required = self.has_equality or bool(np.any(getattr(constraint, "keep_feasible", False)))
+
+    @property
+    def equalities(self) -> int:
+        rows = self._constraint.A.shape[0] if hasattr(self._constraint, "A") else 1
+        return int((self._is_equal & np.ones(rows, dtype=bool)).sum())
+
+    def linear_parts(self, names: list[str]) -> list[LinearLimit]:
+        matrix = getattr(self._constraint, "A", None)
+        if matrix is None or matrix.shape[1] != len(names):
+            return []
+        parts = []
+        ends = (np.broadcast_to(end, matrix.shape[0]).tolist() for end in (self._low, self._high))
+        for row, low, high in zip((matrix @ np.eye(len(names))).tolist(), *ends, strict=True):
+            sides = [(1, low, high)] if low == high else [(1, -np.inf, high), (-1, -np.inf, -low)]
+            for sign, least, most in sides:
+                if most < np.inf and any(row):
+                    parts.append(LinearLimit({n: sign * w for n, w in zip(names, row, strict=True) if w}, least, most))
+        return parts
 
     def _values(self, x: Any) -> Floats:
         constraint = self._constraint

@@ -126,6 +126,8 @@ class StrategySearch(Saved):
     def _pass_on(self, strategy: BaseStrategy) -> None:
         for id_, entry in self._held():
             strategy.absorb(int(id_), np.array(entry["point"]), self._count(self.progress, entry))
+            if "run" in entry:
+                strategy.relocate(np.array(entry["point"]), np.array(entry["run"]))
             self._spent[entry["part"]] = self._spent.get(entry["part"], 0) + 1
             del self._out[id_]
 
@@ -176,7 +178,7 @@ class StrategySearch(Saved):
         return True
 
     def move(self, id_: int, point: Floats) -> None:
-        """The progress gets that point, and the strategy keeps its own."""
+        """The strategy is told the result for its own point, and then where it was run."""
         self._out[str(id_)]["run"] = point.tolist()
 
     def add(self, point: Floats, outcome: Outcome) -> None:

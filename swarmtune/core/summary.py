@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarmtune.core.campaign import Campaign
+from swarmtune.core.recommendation import recommendation
 from swarmtune.strategies.progress import Standing
 from swarmtune.trials import Trial
 
@@ -16,9 +17,10 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
     """The fields of a `Result`, and the trial that they recommend."""
     settings, goal, past, standing = campaign.settings, campaign.goal, campaign.past, campaign.search.standing()
     counters, history = standing.progress.counters[0], campaign.history(standing)
-    nfev, confirmed = past.nfev + int(counters["recorded"]), campaign.leaders.confirmed(goal)
-    best, error = confirmed or (campaign.best(standing), math.nan)
-    confirmations = len(confirmed[0].measurements) if confirmed else 0
+    nfev = past.nfev + int(counters["recorded"])
+    chosen = recommendation(goal, campaign.leaders, nfev) if settings.noisy else None
+    best, error = chosen[:2] if chosen else (campaign.best(standing), math.nan)
+    confirmations = len(chosen.trial.measurements) if chosen and chosen.is_confirmed else 0
     message = (
         _reason(campaign, standing, nfev, max_seconds)
         if is_done
@@ -34,8 +36,8 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
         is_own = goal.space is not None and goal.space.is_conditional and goal.space.named(own) == params
         fields = {"fun": goal.sign * outcome.value, "x": own if is_own else goal.row(params), "params": params}
         fields |= {"violation": outcome.violation, "found_by": best.part or "an earlier search"}
-        if confirmed:
-            message += f"; the value is the mean of {confirmations} fresh evaluation{'s' if confirmations > 1 else ''}"
+        if chosen:
+            message += f"; {chosen.remark}"
         elif settings.noisy:
             message += "; the value is not confirmed, and probably lucky"
         if outcome.violation > 0:

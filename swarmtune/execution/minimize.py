@@ -172,7 +172,8 @@ def minimize(
             steps = python_steps(opt, evaluation, pool)
         stack.enter_context(contextlib.closing(steps))
         result = _follow(opt, watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
-    return Result(result, evaluations=opt.evaluations) if keep_evaluations else result
+    result = Result(result, evaluations=opt.evaluations) if keep_evaluations else result
+    return result._from(opt if campaign_of(opt).log is not None else None)
 
 
 def _say_what_is_stored(opt: Optimizer, checkpoint: PathLike, objective: list[str] | None) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from swarmtune.arrays import Floats, Ints
+from swarmtune.models.kernel import by_log_lengths, inverse_from, matern, matern_and_slope
 
 # Log-normal priors, as (median, deviation of the log), for inputs in the unit cube and standardised outputs.
 # The length's median grows with the root of the dimension. Longer ones make the model chase the edges of the box.
@@ -23,25 +24,6 @@ _STRAYING = (0.35, 0.7, 0.8)
 _LEVEL_VARIANCE = 0.3
 _FIT_STEPS = 16
 _JITTER = 1e-6
-
-
-def _distances(a: Floats, b: Floats) -> Floats:
-    """Times the root of 5, as the kernel takes them."""
-    squares = a @ (-10 * b.T)
-    squares += 5 * (a * a).sum(axis=1)[:, None]
-    squares += 5 * (b * b).sum(axis=1)
-    return np.sqrt(np.maximum(squares, 0.0, out=squares), out=squares)
-
-
-def matern(a: Floats, b: Floats) -> Floats:
-    """The correlations between points that are given in length scales."""
-    scaled = _distances(a, b)
-    kernel = scaled / 3
-    kernel += 1
-    kernel *= scaled
-    kernel += 1
-    kernel *= np.exp(np.negative(scaled, out=scaled), out=scaled)
-    return kernel
 
 
 @dataclass(frozen=True)
@@ -110,18 +92,13 @@ class Likelihood:
         """The negative log posterior, and its gradient."""
         data, hyper = self._data, self.unpacked(theta)
         x = data.x / hyper.lengths
-        scaled = _distances(x, x)
-        decay = np.exp(-scaled)
-        slope = (1 + scaled) * decay
-        correlation = slope + scaled * scaled / 3 * decay
+        correlation, slope = matern_and_slope(x)
         between = hyper.between[data.group][:, data.group]
         factor = linalg.cholesky(between * correlation + hyper.unrelated_to_place(data), lower=True, check_finite=False)
-        inverse = linalg.lapack.dpotri(factor, lower=True)[0]
-        inverse = inverse + inverse.T - np.diag(inverse.diagonal())
+        inverse = inverse_from(factor)
         weights = inverse @ data.y
         outer = 0.5 * (inverse - np.outer(weights, weights))  # d loss / d covariance
-        pull = between * outer * slope
-        by_feature = 10 / 3 * (pull.sum(axis=1) @ x**2 - (x * (pull @ x)).sum(axis=0))
+        by_feature = by_log_lengths(x, between * outer * slope)
         members = np.eye(self._groups)[data.group]
         by_pair = members.T @ (outer * correlation) @ members
         by_loading, by_own = 2 * by_pair @ hyper.loadings, hyper.own * by_pair.diagonal()

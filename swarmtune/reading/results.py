@@ -68,6 +68,25 @@ def _variable_value(variable: Variable, cell: str, numbers: NumberStyle) -> Any:
         return cell
 
 
+def _params(table: Table, space: Mapping[str, Variable], line: int, cells: Cells) -> Params:
+    params = {}
+    for name, variable in space.items():
+        if not _is_missing(cell := cells.get(name, "")) or (cell and variable.contains(cell)):
+            with table.at(line, name):
+                params[name] = _variable_value(variable, cell, table.numbers)
+    return params
+
+
+def read_bare_points(path: PathLike, space: Space, decimal: str | None = None) -> list[Params]:
+    """Each row's point, whatever other columns there are."""
+    table, points = read_table(path, list(space), (), decimal), []
+    for line, cells in table.rows:
+        params = _params(table, space, line, cells)
+        with table.at(line):
+            points.append(space.checked(params))
+    return points
+
+
 def _spelt_as(name: str, known: Collection[str]) -> str | None:
     return name if name in known else next((other for other in known if other.casefold() == name.casefold()), None)
 
@@ -171,14 +190,6 @@ class _Sheet:
     def _has_numbers(self, cells: Cells) -> bool:
         return not all(_is_missing(cells.get(name)) for name in self.result_columns)
 
-    def params(self, line: int, cells: Cells) -> Params:
-        params = {}
-        for name, variable in self._space.items():
-            if not _is_missing(cell := cells.get(name, "")) or (cell and variable.contains(cell)):
-                with self.table.at(line, name):
-                    params[name] = _variable_value(variable, cell, self.table.numbers)
-        return params
-
     def notes(self, cells: Cells) -> dict[str, str]:
         """With the text that stands in a column of numbers."""
         texts = {own: cells[name] for name, own in self._notes.items() if cells.get(name)}
@@ -242,7 +253,9 @@ class _Sheet:
 
     def report(self, id_: int, line: int, cells: Cells, measured: Measurement | None) -> Trial:
         measurements, source = [] if measured is None else [measured], f"{self.table.place(line)}: "
-        return Trial(id_, self.params(line, cells), measurements, notes=self.notes(cells), source=source)
+        return Trial(
+            id_, _params(self.table, self._space, line, cells), measurements, notes=self.notes(cells), source=source
+        )
 
 
 def read_results(

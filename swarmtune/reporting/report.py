@@ -1,35 +1,23 @@
 """One self-contained HTML page for a study, a comparison or an optimization, finished or not."""
 
-import base64
 import functools
-import io
 import json
-import re
-import warnings
-from collections.abc import Callable, Iterable
-from html import escape
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
-import numpy as np
-from matplotlib.figure import Figure
-
 from swarmtune.comparison.comparison import Comparison
-from swarmtune.models.blas import one_blas_thread
-from swarmtune.reporting import campaign_plots, model_plots, race_plots, run_plots
+from swarmtune.reporting import model_plots, race_plots, run_plots
+from swarmtune.reporting.campaign_page import optimization_page
 from swarmtune.reporting.search_plots import is_sampled
-from swarmtune.reporting.style import SIZE, NothingToPlotError
+from swarmtune.reporting.sections import Plot, failures_section, frame_section, plots_section
 from swarmtune.simulators.optimization import Optimization
-from swarmtune.spaces.space import described_space
 from swarmtune.storage.files import PathLike, write_atomically
 from swarmtune.storage.store import REPORT
-from swarmtune.trials import LEFT_OUT
 from swarmtune.tuning.results.study import Study, record_of
 from swarmtune.tuning.verdict.wording import usage_line
-from swarmtune.writing.markup import element, table
+from swarmtune.writing.markup import element
 
-_MOST_ROWS, _MOST_SWEEPS, _MOST_PROBLEMS, _MOST_COLUMNS = 25, 4, 40, 12
+_MOST_SWEEPS, _MOST_PROBLEMS = 4, 40
 # The page needs nothing from outside, and may run nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -46,41 +34,6 @@ _SUMMARY_COLUMNS = {
     "evaluations_to_target": ("evaluations to succeed", "{:,.0f}"),
     "p_holm": ("p (Holm)", "{:.2g}"),
 }
-
-Plot = tuple[Callable[..., Any], str]
-
-
-def _drawn(draw: Callable[..., Any], kind: str) -> bytes | None:
-    figure, picture = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
-    # Text stays text, and publishers refuse the fonts that a PDF would get by default.
-    with mpl.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}), warnings.catch_warnings(), one_blas_thread():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser has its own fonts
-        try:
-            draw(ax=figure.subplots())
-        except NothingToPlotError:
-            return None
-        figure.savefig(picture, format=kind, metadata={"Date" if kind == "svg" else "CreationDate": None})
-    return picture.getvalue()
-
-
-def _plots(results: Any, plots: Iterable[Plot], folder: PathLike | None) -> str:
-    figures = []
-    for plot, caption in plots:
-        if picture := _drawn(draw := functools.partial(plot, results), "svg"):
-            source = f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
-            figures.append(
-                f'<figure><img src="{source}" alt="{escape(caption)}">{element("figcaption", caption)}</figure>'
-            )
-            if folder is not None:
-                name = re.sub(r"[^\w.]+", "-", "-".join(map(str, [draw.func.__name__, *draw.keywords.values()])))[:80]
-                write_atomically(Path(folder, f"{len(figures):02}-{name}.pdf"), _drawn(draw, "pdf") or b"")
-    return f"<h2>Plots</h2><div class=figures>{''.join(figures)}</div>" if figures else ""
-
-
-def _frame(title: str, frame: Any, most: int | None = _MOST_ROWS) -> str:
-    shown = frame[:most].astype(object).where(frame[:most].notna(), None)
-    rest = element("p", f"The first {len(shown)} of {len(frame):,}.") if len(shown) < len(frame) else ""
-    return element("h2", title) + table(shown.columns, shown.itertuples(index=False)) + rest if len(frame) else ""
 
 
 def _in_words(frame: Any, spellings: dict[str, tuple[str, str]]) -> Any:
@@ -122,16 +75,11 @@ def _study(study: Study, figures: PathLike | None) -> tuple[str, list[str]]:
     title = f"Tuning {study.settings.get('algo') or study.settings.get('function') or 'a program'}"
     return title, [
         element("pre", usage_line(study.to_dict(), study.settings)) if study.finished else "",
-        _plots(study, plots, figures),
-        _frame("Candidates", ranked.round({"score": 3}) if study.settings["score"] != "mean" else ranked),
-        _frame("From the defaults to the winner", _in_words(steps, _STEP_COLUMNS)),
-        _failures(errors.index),
+        plots_section(study, plots, figures),
+        frame_section("Candidates", ranked.round({"score": 3}) if study.settings["score"] != "mean" else ranked),
+        frame_section("From the defaults to the winner", _in_words(steps, _STEP_COLUMNS)),
+        failures_section(errors.index),
     ]
-
-
-def _failures(reasons: Iterable[str]) -> str:
-    shown = [element("pre", reason) for reason, _ in zip(reasons, range(3), strict=False)]
-    return "".join([element("h2", "Why runs failed: examples"), *shown]) if shown else ""
 
 
 def _comparison(comparison: Comparison, figures: PathLike | None) -> tuple[str, list[str]]:
@@ -145,31 +93,8 @@ def _comparison(comparison: Comparison, figures: PathLike | None) -> tuple[str, 
             )
         )
     return f"Comparing {', '.join(comparison.algorithms)}", [
-        _plots(comparison, plots, figures),
-        _frame("All figures", _in_words(comparison.summary, _SUMMARY_COLUMNS), None),
-    ]
-
-
-def _optimization(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
-    history, space = optimization.history, described_space(optimization.settings["space"])
-    goal = optimization._goal
-    value = goal.column_of(goal.objective)
-    told = history[history["status"].isin(["ok", "earlier"])]
-    best = told.sort_values(["violation", value], ascending=[True, goal.sign > 0])
-    is_inside = best[LEFT_OUT].isna() if LEFT_OUT in best else np.ones(len(best), dtype=bool)
-    plots: list[Plot] = [
-        (run_plots.convergence, "The best feasible value so far."),
-        (campaign_plots.approach, "The same, as its distance from the final value."),
-    ]
-    for name in [*list(space)[:_MOST_COLUMNS], *optimization.outputs[:_MOST_COLUMNS]]:
-        plots.append((functools.partial(campaign_plots.evaluations, name=name), f"The value against {name}."))
-    return f"Optimizing with {optimization.settings['algo']}", [
-        _plots(optimization, plots, figures),
-        _frame("The best evaluations", best[is_inside].drop(columns="status")),
-        _frame("Results that are left out", best[~is_inside].drop(columns="status")),
-        _frame("Corrected results", history[history["id"].isin(optimization.corrections)]),
-        _frame("Pending points", history.loc[history["status"] == "pending", ["id", *space]]),
-        _failures(optimization.failures.values()),
+        plots_section(comparison, plots, figures),
+        frame_section("All figures", _in_words(comparison.summary, _SUMMARY_COLUMNS), None),
     ]
 
 
@@ -190,7 +115,7 @@ def write_report(
         title, sections = _study(results, figures)
     else:
         title, sections = (
-            _comparison(results, figures) if isinstance(results, Comparison) else _optimization(results, figures)
+            _comparison(results, figures) if isinstance(results, Comparison) else optimization_page(results, figures)
         )
     page = [
         "<!doctype html><html lang=en><meta charset=utf-8>",

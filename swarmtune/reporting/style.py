@@ -21,6 +21,7 @@ DEFAULTS = {"color": ORANGE, "marker": "s", "markersize": 8, "markeredgecolor": 
 SIZE = (5.6, 3.8)
 _SCORE_NAMES = {"log-error": "mean log10 error", "mean": "mean cost", "rank": "mean rank, as a normal score"}
 _LONGEST_LABEL = 30
+_LETTERS_ACROSS, _MOST_NAMES = 52, 16  # on an axis
 
 
 class NothingToPlotError(SwarmtuneError):
@@ -107,6 +108,25 @@ def name_rows(ax: Axes, names: Sequence[Any]) -> None:
     ax.set_ylim(len(names) - 1 + margin, -margin)
     if len(names) > 14:
         ax.tick_params(axis="y", labelsize=max(5, 140 // len(names)))
+
+
+def name_ticks(axis: Any, names: Sequence[Any]) -> None:
+    """A tick for each, with as many of the names as can be read."""
+    labels = [f"{name:g}" if isinstance(name, float) else label(name) for name in names]
+    is_crowded = axis.axis_name == "x" and len(labels) * (max(map(len, labels)) + 2) > _LETTERS_ACROSS
+    stride = -(-len(labels) // _MOST_NAMES)
+    axis.set_ticks(range(0, len(labels), stride), labels[::stride], rotation=90 if is_crowded else 0)
+    axis.set_ticks(range(len(labels)), minor=True)
+
+
+def plain_log_ticks(ax: Axes) -> None:
+    """Over less than two decades, matplotlib would write labels such as 2 x 10^3 into each other."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high < 100 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 4 * low else ticker.MaxNLocator(5))
+            axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+            axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def whole_ticks(axis: Any) -> None:

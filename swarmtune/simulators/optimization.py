@@ -6,16 +6,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from swarmtune.core import table
-from swarmtune.core.optimizer import campaign_of
+from swarmtune.core.optimizer import Optimizer, campaign_of, summary_of
+from swarmtune.errors import SwarmtuneError
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.simulators.status import at_bounds_text, status_of, status_text
 from swarmtune.storage.store import Store
 from swarmtune.trials import STATED_VIOLATION
+from swarmtune.version import __version__
 from swarmtune.writing import markup
 from swarmtune.writing.spreadsheet import csv_text
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from swarmtune.core.insight import Insight
 
 
 class Optimization:
@@ -24,11 +28,31 @@ class Optimization:
     def __init__(self, store: Store) -> None:
         """`store` is a reader's, which is a copy that nothing else changes."""
         self.folder: Path | None = store.folder
-        opt = OptimizerFolder(store).peek()
         self.settings: dict[str, Any] = store.get("settings")
         self._meta = {key: store.get(key) for key in ("command", "versions")}
-        self._goal, self._trials = campaign_of(opt).goal, campaign_of(opt).kept_log().all()
+        self._read(OptimizerFolder(store).peek())
+        self.result._from(self)
+
+    def _read(self, opt: Optimizer) -> None:
+        campaign = campaign_of(opt)
+        trials = {trial.id: trial for trial in campaign.kept_log().all()} | campaign.pending()
+        self._goal, self._trials = campaign.goal, [trials[id_] for id_ in sorted(trials)]
+        self._is_noisy, self._best = campaign.settings.noisy, summary_of(opt)[1]
         self.result, self._status = opt.result, status_of(opt)
+
+    @functools.cached_property
+    def _insight(self) -> "Insight":
+        from swarmtune.core.insight import Insight
+
+        return Insight(self._goal, self._trials, self._is_noisy)
+
+    def predict(self, points: Any) -> "pd.DataFrame":
+        """As `Optimizer.predict`."""
+        return self._insight.predict(points)
+
+    def importance(self) -> "pd.DataFrame":
+        """As `Optimizer.importance`."""
+        return self._insight.importance()
 
     @property
     def finished(self) -> bool:
@@ -104,3 +128,18 @@ class Optimization:
 
     def __repr__(self) -> str:
         return f"<optimization with {self._status['algo']}: {self._status['message']}>"
+
+
+def as_optimization(run: Any) -> Optimization:
+    """An optimizer, or a result that has kept its evaluations, in the form of a folder's."""
+    run = run if isinstance(run, Optimization | Optimizer) else vars(run).get("_optimizer")
+    if run is None:
+        raise SwarmtuneError("this result has not kept its evaluations; run it with keep_evaluations=True.")
+    if isinstance(run, Optimization):
+        return run
+    made, settings = Optimization.__new__(Optimization), campaign_of(run).settings
+    made.folder, made._meta = None, {"command": None, "versions": {"swarmtune": __version__}}
+    made.settings = settings.describe() | {"space": settings.goal.variables.describe()}
+    del made.settings["bounds"]
+    made._read(run)
+    return made

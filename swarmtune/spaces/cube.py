@@ -34,8 +34,17 @@ class Cube:
         self.is_choice: Bools = np.array([isinstance(variable, Choice) for variable in free], dtype=bool)
         self.is_discrete: Bools = np.array([variable.count is not None for variable in free], dtype=bool)
         self._counts = np.array([variable.count or np.inf for variable in free], dtype=float)
+        # A list of numbers is ordered by their size. By axis, each position's place in that order.
+        self._ranks = {
+            d: np.argsort(np.argsort(np.array(variable.choices)))
+            for d, variable in enumerate(free)
+            if isinstance(variable, Choice) and variable.count > 2 and all(map(is_number, variable.choices))
+        }
+        self.is_label: Bools = self.is_choice & ~np.isin(np.arange(self.dim), list(self._ranks))
         # Choices with more than two values, whose order in the list means nothing to a model.
         self.is_unordered: Bools = self.is_choice & (self._counts > 2)
+        for d, ranks in self._ranks.items():
+            self.is_unordered[d] = bool((np.abs(np.diff(ranks)) != 1).any())
         self._is_log = np.array([getattr(variable, "log", False) for variable in free], dtype=bool)
         self.is_plain = not (self.is_discrete.any() or space.is_conditional)
 
@@ -74,12 +83,17 @@ class Cube:
     @functools.cached_property
     def variable_of(self) -> Ints:
         """The axis that each column of `features` stands for."""
-        return np.repeat(np.arange(self.dim), np.where(self.is_choice, self._counts, 1).astype(int))
+        return np.repeat(np.arange(self.dim), np.where(self.is_label, self._counts, 1).astype(int))
 
     def features(self, units: Floats) -> Floats:
-        """Choices become indicator columns, scaled so that any two are a unit apart."""
-        axes = self.variable_of
-        wide, is_choice = units[:, axes], self.is_choice[axes]
+        """Choices that are no numbers become indicator columns, scaled so that any two are a unit apart."""
+        if not self.is_choice.any():
+            return np.nan_to_num(units, nan=0.5)
+        axes, units = self.variable_of, units.copy()
+        for d, ranks in self._ranks.items():
+            places = np.clip(np.nan_to_num(units[:, d]) * len(ranks), 0, len(ranks) - 1).astype(int)
+            units[:, d] = np.where(np.isnan(units[:, d]), 0.5, (ranks[places] + 0.5) / len(ranks))
+        wide, is_choice = units[:, axes], self.is_label[axes]
         positions = np.arange(len(axes)) - np.searchsorted(axes, axes)
         is_chosen = np.floor(wide * np.where(is_choice, self._counts[axes], 1)) == positions
         return np.where(is_choice, is_chosen * np.sqrt(0.5), np.nan_to_num(wide, nan=0.5))
@@ -91,6 +105,11 @@ class Cube:
             count = self._counts[d]
             columns.append((np.floor(units[..., [d]] * count) == np.arange(count)) * (apart / np.sqrt(2)))
         return np.concatenate(columns, axis=-1)
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        """Of the variables that have axes."""
+        return [name for d, name in enumerate(self.space) if d in self._free]
 
     def exists(self, unit: Floats) -> Bools:
         if not self.space.is_conditional:

@@ -1,5 +1,6 @@
 """The kinds of variable, and how each maps to one continuous search coordinate."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -19,8 +20,13 @@ LARGEST_BOUND = 1e150
 _LARGEST_INTEGER = 2**51
 
 
+@functools.lru_cache(maxsize=1024)
 def _decimals(number: float) -> int:
     return max(0, -int(Decimal(repr(float(number))).as_tuple().exponent))
+
+
+def _clipped(numbers: Any, low: float, high: float) -> Any:
+    return np.minimum(np.maximum(numbers, low), high)  # in a third of the time of np.clip
 
 
 @dataclass(frozen=True)
@@ -73,13 +79,12 @@ class _Range:
 
     def snap(self, numbers: Any) -> Any:
         """The nearest values that the variable can take."""
-        if self.spacing is not None and self.count is not None:
-            index = np.clip(np.rint((numbers - self.low) / self.spacing), 0, self.count - 1)
-            numbers = self.low + index * self.spacing
-            digits = max(_decimals(self.low), _decimals(self.spacing))
+        if (spacing := self.spacing) is not None and (count := self.count) is not None:
+            numbers = self.low + _clipped(np.rint((numbers - self.low) / spacing), 0, count - 1) * spacing
+            digits = max(_decimals(self.low), _decimals(spacing))
             if digits <= 22:  # 10^22 is the last power of ten that is exact as a double
-                numbers = np.round(numbers, digits)
-        return np.clip(numbers, self.low, self.high)
+                numbers = numbers.round(digits)
+        return _clipped(numbers, self.low, self.high)
 
     def is_on_a_step(self, number: float) -> bool:
         return self.spacing is None or abs(math.remainder(number - self.low, self.spacing)) < 0.01 * self.spacing
@@ -162,7 +167,7 @@ class Choice:
 
     def decode(self, coordinates: Floats) -> Floats:
         """The choices' positions in the list."""
-        return np.clip(np.rint(coordinates), 0, self.count - 1) + 0.0  # the sum turns -0.0 into 0.0
+        return _clipped(np.rint(coordinates), 0, self.count - 1) + 0.0  # the sum turns -0.0 into 0.0
 
     def encode(self, value: Any) -> float:
         return float(self.choices.index(value))

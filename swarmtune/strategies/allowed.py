@@ -7,54 +7,12 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.errors import SwarmtuneError
-from swarmtune.spaces.space import Space
-from swarmtune.strategies.protocol import UNASKED, BaseStrategy, Outcome, Proposal, Start, Wrapper
+from swarmtune.strategies.protocol import UNASKED, BaseStrategy, Outcome, Proposal, Start, State, Wrapper
+from swarmtune.strategies.region import Region
 
 _PART = "allowed points"
-_MOST_REFUSALS, _RANDOM_TRIES, _MOST_TRIES = 20, 10, 100_000
-_NEWTON_STEPS, _NUDGE, _SETTLED = 30, 1e-6, 1e-14  # the last two as shares of a range
+_MOST_REFUSALS, _RANDOM_TRIES, _NEAR_TRIES, _MOST_TRIES = 20, 10, 200, 100_000
 _RULED_OUT = Outcome(math.nan, is_free=True)
-
-
-class Projection:
-    """Moves a point to the nearest one where the equalities hold, by Newton's method. Only real variables move."""
-
-    def __init__(self, space: Space, gaps: Callable[[Floats], Floats]) -> None:
-        self._space, self._gaps = space, gaps
-        self._low, self._high = space.box.T
-        self._movable = np.flatnonzero([variable.count is None for variable in space.values()])
-
-    def _gaps_at(self, points: Floats) -> Floats:
-        return np.array([self._gaps(row) for row in self._space.decode(points)])
-
-    def __call__(self, point: Floats) -> Floats:
-        point, width = np.clip(point, self._low, self._high), self._high - self._low
-        for _ in range(_NEWTON_STEPS if len(self._movable) else 0):
-            (gaps,) = self._gaps_at(point[None])
-            if not gaps.any():
-                break
-            nudges = np.where(point > self._low + width / 2, -_NUDGE, _NUDGE)[self._movable]
-            nudged = point + np.eye(len(point))[self._movable] * width * nudges[:, None]
-            slopes = (self._gaps_at(nudged) - gaps).T / nudges
-            if not np.isfinite(slopes).all():
-                break
-            step = self._step(point, slopes, gaps)
-            point[self._movable] += step * width[self._movable]
-            np.clip(point, self._low, self._high, out=point)
-            if np.abs(step).max() < _SETTLED:
-                break
-        return point
-
-    def _step(self, point: Floats, slopes: Floats, gaps: Floats) -> Floats:
-        """The shortest one that pushes no variable further past a bound."""
-        at_low, at_high = (point <= self._low)[self._movable], (point >= self._high)[self._movable]
-        sizes, is_free = np.linalg.norm(slopes, axis=1) + 1e-300, np.ones(len(self._movable), dtype=bool)
-        while True:
-            step = np.linalg.lstsq(slopes * is_free / sizes[:, None], -gaps / sizes, rcond=1e-7)[0] * is_free
-            is_blocked = (at_low & (step < 0)) | (at_high & (step > 0))
-            if not is_blocked.any():
-                return step
-            is_free &= ~is_blocked
 
 
 class Projected(Wrapper):
@@ -62,7 +20,7 @@ class Projected(Wrapper):
 
     saved = ("inner", "_proposed")
 
-    def __init__(self, inner: BaseStrategy, project: Projection) -> None:
+    def __init__(self, inner: BaseStrategy, project: Callable[[Floats], Floats]) -> None:
         self.inner, self._project = inner, project
         self._proposed: dict[str, list[float]] = {}  # by ticket
 
@@ -79,9 +37,10 @@ class Projected(Wrapper):
     def remembered(self) -> list[tuple[Floats, Outcome]]:
         return []  # the search knows other points than those that were evaluated
 
-    def favourite(self) -> Proposal | None:
-        believed = self.inner.favourite()
-        return believed and believed._replace(point=self._project(believed.point))
+    def restore(self, state: State) -> None:
+        super().restore(
+            state if "proposed" in state else {"inner": state, "proposed": {}}
+        )  # format 2 had fewer of these
 
 
 class Allowed(Wrapper):
@@ -93,12 +52,13 @@ class Allowed(Wrapper):
         self,
         inner: BaseStrategy,
         start: Start,
-        allows: Callable[[Floats], bool],
+        region: Region,
         project: Callable[[Floats], Floats],
         is_exhaustive: bool,
     ) -> None:
         """`is_exhaustive` says that the search goes through every point by itself, and then ends."""
-        self.inner, self._allows, self._project, self._box = inner, allows, project, start.box
+        self.inner, self._region, self._project, self._box = inner, region, project, start.box
+        self._allows = region.allows
         self._is_exhaustive, self._generator = is_exhaustive, np.random.default_rng([start.seed, 2])
         self._tickets: dict[str, int] = {}  # the search's own, by the caller's
         self._next_ticket, self._anchor, self._anchor_cost = 0, list[float](), math.inf
@@ -130,6 +90,16 @@ class Allowed(Wrapper):
         """A random point, or in a small region one on the way from there to the best."""
         low, high = self._box.T
         for tries in range(_MOST_TRIES):
+            if tries == (0 if self._region.is_tight else _NEAR_TRIES if self._anchor else 5 * _NEAR_TRIES):
+                for point in self._region.some_allowed(self._generator, 1, 5 * _NEAR_TRIES):
+                    return point
+                if self._region.polytope.is_involved.any() and not (self._anchor or self._region.space.is_conditional):
+                    if (solved := self._region.solved(self._generator)) is None:
+                        raise SwarmtuneError(
+                            "`requires` allows no point: its linear rules cannot all be met within the bounds."
+                        )
+                    if self._allows(solved):
+                        return solved
             point = self._generator.uniform(low, high)
             if self._anchor and tries >= _RANDOM_TRIES:
                 point = self._anchor + (point - self._anchor) * 0.7 ** (tries - _RANDOM_TRIES)
@@ -141,9 +111,8 @@ class Allowed(Wrapper):
         self._note(point, outcome.cost)
         self.inner.absorb(self._tickets.pop(str(ticket), UNASKED), point, outcome)
 
-    def favourite(self) -> Proposal | None:
-        believed = self.inner.favourite()
-        return believed if believed and self._allows(believed.point) else None
+    def favourites(self) -> list[Proposal]:
+        return [believed for believed in self.inner.favourites() if self._allows(believed.point)]
 
 
 def _nothing_allowed(among: str) -> SwarmtuneError:

@@ -17,12 +17,14 @@ _PART = "confirmation"
 _SHARE, _FEWEST, _MOST = 0.1, 3, 1000  # of the budget, and in evaluations
 _FRESH_SHARE = 0.4  # of those
 _MOST_FINALISTS = 16
+_SHORTEST_RACE = 14  # with its fresh evaluations: it has room for four points
 _CLEAR = 1.5  # standard errors
 
 
-def reserved(budget: int) -> int:
-    """The evaluations that the search must leave for confirming."""
-    return min(budget // 2, _MOST, max(_FEWEST, round(_SHARE * budget)))
+def reserved(budget: int, has_model: bool = False) -> int:
+    """The evaluations that the search must leave for confirming. A model picks better than a short race does."""
+    count = min(budget // 2, _MOST, max(_FEWEST, round(_SHARE * budget)))
+    return min(count, max(2, math.ceil(_FRESH_SHARE * count))) if has_model and count < _SHORTEST_RACE else count
 
 
 def _standing(results: list[list[float]]) -> tuple[float, float]:
@@ -37,11 +39,11 @@ def _standing(results: list[list[float]]) -> tuple[float, float]:
 class Confirming(Wrapper):
     saved = ("inner", "_search_left", "_searching", "_luckiest", "_finalists", "_stage", "_queue", "_out", "_race_left")
 
-    def __init__(self, inner: BaseStrategy, space: Space, start: Start, budget: int) -> None:
+    def __init__(self, inner: BaseStrategy, space: Space, start: Start, budget: int, reserve: int) -> None:
         self.inner, self._space = inner, space
-        self._search_left = budget - reserved(budget)
-        self._fresh_count = math.ceil(_FRESH_SHARE * reserved(budget))
-        self._race_left = reserved(budget) - self._fresh_count
+        self._search_left = budget - reserve
+        self._fresh_count = math.ceil(_FRESH_SHARE * reserve)
+        self._race_left = reserve - self._fresh_count
         self._stage = "search"  # then "race", and "fresh"
         self._searching: dict[str, str] = {}  # by ticket, the part that proposed each point that is out
         self._luckiest: list[dict] = []
@@ -63,7 +65,8 @@ class Confirming(Wrapper):
             if proposal is not None or self._searching:
                 return proposal
             self.end_search()  # a finite space has been exhausted
-        if not (self._searching or self._queue or self._out or self._stage == "fresh"):
+        # Results that an earlier search still waits for must come first, if there are no others.
+        if not (self._searching or self._queue or self._out or self._stage == "fresh") and self._luckiest:
             self._next_round()
         if not self._queue:
             return None
@@ -87,7 +90,7 @@ class Confirming(Wrapper):
                 winner["results"] = []
 
     def _rank(self, finalist: dict) -> tuple[float, float]:
-        """The favourite rests on many results, so it reaches the last round, where it must be clearly beaten."""
+        """A favourite rests on many results, so it reaches the last round, where it must be clearly beaten."""
         failures, cost = _standing(finalist["results"])
         if finalist["is_favourite"] and is_feasible(cost):
             values = [value for value, violation in finalist["results"] if math.isfinite(value)]
@@ -96,15 +99,15 @@ class Confirming(Wrapper):
         return failures, cost
 
     def _entrants(self) -> list[dict]:
-        favourite = self.inner.favourite()
-        believed = [] if favourite is None else [{"point": favourite.point.tolist(), "part": favourite.part}]
+        favourites = self.inner.favourites()
+        believed = [{"point": favourite.point.tolist(), "part": favourite.part} for favourite in favourites]
         distinct: dict[bytes, dict] = {}
         worked = [entry for entry in self._luckiest if entry["cost"] < math.inf]
         for entrant in [*believed, *worked] or self._luckiest:
             key = self._space.distinct(np.array([entrant["point"]])).tobytes()
             distinct.setdefault(key, entrant | {"is_favourite": entrant in believed, "results": []})
         places = max(count for count in (1, 2, 4, 8, _MOST_FINALISTS) if count * math.log2(count) <= self._race_left)
-        return list(distinct.values())[:places]
+        return list(distinct.values())[: 1 if favourites and places < 4 else places]
 
     def _note(self, point: Floats, part: str, outcome: Outcome) -> None:
         self._luckiest.append({"point": point.tolist(), "part": part, "cost": outcome.cost})
@@ -117,6 +120,12 @@ class Confirming(Wrapper):
         elif self._stage == "search":
             self.inner.absorb(ticket, point, outcome)
             self._note(point, self._searching.pop(str(ticket), EARLIER), outcome)
+
+    def relocate(self, asked: Floats, run: Floats) -> None:
+        if self._stage == "search":
+            self.inner.relocate(asked, run)
+            for entry in self._luckiest:
+                entry["point"] = run.tolist() if entry["point"] == asked.tolist() else entry["point"]
 
     @property
     def confirming(self) -> str | None:

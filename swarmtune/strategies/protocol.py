@@ -76,12 +76,15 @@ class Saved:
     """Gives `state` and `restore` to a class that lists the attributes that change."""
 
     saved: tuple[str, ...] = ()
+    newer: tuple[str, ...] = ()  # those of them that an older format lacks, and that then stay as they start
 
     def state(self) -> State:
         return {name.lstrip("_"): _state_of(getattr(self, name)) for name in self.saved}
 
     def restore(self, state: State) -> None:
         for name in self.saved:
+            if name in self.newer and name.lstrip("_") not in state:
+                continue
             present, stored = getattr(self, name), state[name.lstrip("_")]
             if isinstance(present, np.random.Generator):
                 present.bit_generator.state = stored
@@ -117,9 +120,12 @@ class BaseStrategy(Saved):
         """The good results that it still has."""
         return []
 
-    def favourite(self) -> Proposal | None:
-        """The point that it believes best, by a model that averages noise out."""
-        return None
+    def favourites(self) -> list[Proposal]:
+        """The points that it believes best, by models that average noise out. The first is the safest."""
+        return []
+
+    def relocate(self, asked: Floats, run: Floats) -> None:
+        """A point whose result it has absorbed was run a little off."""
 
 
 class Wrapper(BaseStrategy):
@@ -134,8 +140,11 @@ class Wrapper(BaseStrategy):
     def remembered(self) -> list[tuple[Floats, Outcome]]:
         return self.inner.remembered()
 
-    def favourite(self) -> Proposal | None:
-        return self.inner.favourite()
+    def favourites(self) -> list[Proposal]:
+        return self.inner.favourites()
+
+    def relocate(self, asked: Floats, run: Floats) -> None:
+        self.inner.relocate(asked, run)
 
 
 def _state_of(value: Any) -> Any:

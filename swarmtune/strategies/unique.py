@@ -1,14 +1,18 @@
 """`unique=True`: a strategy that never asks for a point twice."""
 
 import hashlib
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats
+from swarmtune.spaces.polytope import Polytope
 from swarmtune.spaces.space import Params, Space
 from swarmtune.spaces.variables import Choice
 from swarmtune.strategies.protocol import UNASKED, BaseStrategy, Outcome, Proposal, Start, State, Wrapper
+from swarmtune.strategies.region import Region
 
 _PART = "untried neighbours"
 # After this many known points in a row the search is stuck for now, and gets an untried point near its last one.
@@ -16,20 +20,28 @@ _MOST_REPEATS = 10
 _RANDOM_TRIES = 32
 # With a continuous variable there is no end of points, and a search repeats only recent ones.
 _MOST_REMEMBERED = 10_000
+_FINEST = 1e-8  # of a range
 
 
 class Unique(Wrapper):
     saved = ("inner", "_generator", "_next_ticket", "_out")
 
-    def __init__(self, inner: BaseStrategy, space: Space, start: Start) -> None:
-        self.inner, self._space = inner, space
+    def __init__(self, inner: BaseStrategy, space: Space, start: Start, region: Region | None = None) -> None:
+        """With a `region`, the points that it makes up itself keep to that."""
+        self.inner, self._space, self._region = inner, space, region
+        # Moving a point onto a limit leaves rounding errors, which must not make a repeat look new.
+        widths = np.ptp(space.decode(space.box.T), axis=0)
+        is_real = np.array(
+            [variable.count is None and not getattr(variable, "log", False) for variable in space.values()]
+        )
+        self._grain = np.where(is_real, _FINEST * widths, 0.0) if region and region.can_project else None
         self._generator = np.random.default_rng([start.seed, 1])
         self._is_finite = all(variable.count is not None for variable in space.values())
         self._known: dict[int, tuple[float, float]] = {}  # value and violation, the least recently used first
         self._next_ticket = 0
         # By the key of each point that is out, the inner tickets that wait for its result.
         self._out: dict[str, list[tuple[int, list[float]]]] = {}
-        self._in_turn = _all_points(space)
+        self._in_turn = _all_points(space, region.polytope if region and self._is_finite else None)
         self._spare = next(self._in_turn, None)
         for point, outcome in start.earlier:
             if self._is_on_the_steps(point):
@@ -38,7 +50,10 @@ class Unique(Wrapper):
             self._out[str(self._key(point))] = [(UNASKED, point.tolist())]
 
     def _key(self, point: Floats) -> int:
-        values = self._space.distinct(point[None]) + 0.0  # the sum turns -0.0 into 0.0
+        values = self._space.distinct(point[None])
+        if self._grain is not None:
+            values = np.where(self._grain > 0, np.rint(values / np.where(self._grain > 0, self._grain, 1.0)), values)
+        values = values + 0.0  # the sum turns -0.0 into 0.0
         return int.from_bytes(hashlib.blake2b(values.astype("<f8").tobytes(), digest_size=8).digest()) >> 1
 
     def _is_on_the_steps(self, point: Floats) -> bool:
@@ -97,7 +112,8 @@ class Unique(Wrapper):
         for tries in range(_RANDOM_TRIES):
             drawn = np.minimum(low + self._generator.random(len(point)) * (high - low), high)
             changed = self._generator.permutation(len(point)) <= len(point) * (tries / _RANDOM_TRIES) ** 3
-            yield np.where(changed, drawn, point)
+            neighbour = np.where(changed, drawn, point)
+            yield self._region.project(neighbour) if self._region else neighbour
 
     def absorb(self, ticket: int, point: Floats, outcome: Outcome) -> None:
         key = self._key(point)
@@ -109,6 +125,11 @@ class Unique(Wrapper):
             self.inner.absorb(own, np.array(asked), outcome._replace(is_free=True) if number else outcome)
         self._out.pop(str(key), None)
 
+    def relocate(self, asked: Floats, run: Floats) -> None:
+        if (known := self._known.get(self._key(asked))) is not None:
+            self._remember(self._key(run), Outcome(known[0], known[1:]))
+        self.inner.relocate(asked, run)
+
     def state(self) -> State:
         keys, results = np.array(list(self._known), np.int64), np.array(list(self._known.values()))
         return super().state() | {"keys": keys, "results": results}
@@ -118,22 +139,39 @@ class Unique(Wrapper):
         self._known = dict(zip(state["keys"].tolist(), map(tuple, state["results"].tolist()), strict=True))
 
 
-def _all_points(space: Space) -> Iterator[Floats]:
-    """As an odometer turns, skipping variables that do not exist. A continuous one stays in its middle."""
-    names, places = list(space), [0] * len(space)
-    while True:
-        params: Params = {}
-        counts = []
-        for name, place in zip(names, places, strict=True):
-            variable = space.active(name, params)
-            counts.append(1 if variable is None else variable.count or 1)
-            if isinstance(variable, Choice):
-                params[name] = variable.choices[place]
-            elif variable is not None:
-                step = (variable.high - variable.low) / 2 if variable.spacing is None else place * variable.spacing
-                params[name] = variable.value(variable.snap(np.float64(variable.low + step)))
-        yield space.inside(space.coordinates(params))
-        turning = next((d for d in reversed(range(len(names))) if places[d] + 1 < counts[d]), None)
-        if turning is None:
-            return
-        places[turning:] = [places[turning] + 1] + [0] * (len(names) - turning - 1)
+def _all_points(space: Space, polytope: Polytope | None) -> Iterator[Floats]:
+    """As an odometer turns, skipping variables that do not exist and values that the polytope rules out."""
+    names, params = list(space), dict[str, Any]()
+    wheels = [_values(space, polytope, params, names[0])]
+    while wheels:
+        name = names[len(wheels) - 1]
+        params.pop(name, None)
+        if (value := next(wheels[-1], None)) is None:
+            wheels.pop()
+            continue
+        params |= value
+        if len(wheels) < len(names):
+            wheels.append(_values(space, polytope, params, names[len(wheels)]))
+        else:
+            yield space.inside(space.coordinates(params))
+
+
+def _values(space: Space, polytope: Polytope | None, earlier: Params, name: str) -> Iterator[Params]:
+    """A continuous variable stays in its middle."""
+    variable = space.active(name, earlier)
+    if variable is None:
+        return iter([{}])
+    if isinstance(variable, Choice):
+        return ({name: choice} for choice in variable.choices)
+    if variable.spacing is None:
+        return iter([{name: variable.low + (variable.high - variable.low) / 2}])
+    low, high, spacing = variable.low, variable.last, variable.spacing
+    if polytope is not None:
+        ends = polytope.range_after(
+            np.array([0 if isinstance(space[k], Choice) else v for k, v in earlier.items()], float)
+        )
+        low, high = max(low, ends[0]), min(high, ends[1])
+    places = range(
+        math.ceil((low - variable.low) / spacing - 1e-9), math.floor((high - variable.low) / spacing + 1e-9) + 1
+    )
+    return ({name: variable.value(variable.snap(np.float64(variable.low + place * spacing)))} for place in places)

@@ -20,12 +20,13 @@ def gain(before: float, after: float) -> float:
 
 
 class Archive(Saved):
-    saved = ("_rows", "best", "best_cost", "_worst_cost", "out")
+    saved = ("_rows", "best", "best_cost", "_worst_cost", "out", "added")
+    newer = ("added",)
 
     def __init__(self, dim: int, capacity: int) -> None:
         self._dim, self._capacity = dim, capacity
         self._buffer = np.zeros((capacity, dim + 2))  # a row: the point, its cost, its value and its constraints
-        self._count, self._worst_cost = 0, -math.inf
+        self._count, self.added, self._worst_cost = 0, 0, -math.inf
         self.best, self.best_cost = np.full(dim, 0.5), math.inf
         self.out: dict[str, list[float]] = {}  # the points under way, by ticket
         self._costs: dict[bytes, float] = {}  # by point
@@ -88,9 +89,14 @@ class Archive(Saved):
         row[: self._dim] = unit
         row[self._dim :] = cost, outcome.value, *constraints, *[0.0] * max(0, -missing)
         self._count, self._worst_cost = self._count + 1, max(self._worst_cost, cost)
-        self._costs[unit.tobytes()] = cost
+        self._costs[unit.tobytes()], self.added = cost, self.added + 1
         if cost < self.best_cost:
             self.best, self.best_cost = unit, cost
+
+    def relocate(self, asked: Floats, run: Floats) -> None:
+        """The latest result from that point."""
+        for row in np.flatnonzero(np.abs(self.units - asked).max(axis=1) < 1e-12)[-1:]:
+            self._buffer[row, : self._dim], self._costs[run.tobytes()] = run, self.costs[row]
 
     def unusable(self) -> Bools:
         """Failures, and penalty values such as 1e30, which say no more than a failure does."""

@@ -11,7 +11,9 @@ from swarmtune.spaces.cube import Cube
 from swarmtune.strategies.auto.archive import Archive
 from swarmtune.strategies.auto.fit_budget import FitBudget
 from swarmtune.strategies.auto.local_surrogate import Modeller
+from swarmtune.strategies.auto.plan import Plan
 from swarmtune.strategies.protocol import Outcome, Saved
+from swarmtune.strategies.region import Region
 
 _PLACES_COMPARED = 8
 
@@ -24,6 +26,23 @@ class Context:
     generator: np.random.Generator
     params: Params
     is_noisy: bool
+    region: Region
+    # `archive` has the points as the parts proposed them. This has them as they were run, after the rules moved them.
+    results: Archive
+    plan: Plan
+
+    def mended(self, units: Floats, keeps_zeros: bool = False) -> Floats:
+        """Settled, and moved to meet the linear rules."""
+        if self.region.polytope.has_limits:
+            units = self.cube.units(self.region.mended(self.cube.coordinates(np.clip(units, 0, 1)), keeps_zeros))
+        return self.cube.settle(units)
+
+    def projected(self, unit: Floats) -> Floats:
+        return self.cube.settle(self.cube.units(self.region.project(self.cube.coordinates(unit[None])[0])[None]))[0]
+
+    def may_try(self, unit: Floats) -> bool:
+        is_wanted = self.is_noisy or self.results.is_new(unit)
+        return is_wanted and (not self.region.has_rules or self.region.allows(self.cube.coordinates(unit[None])[0]))
 
     @property
     def first_step(self) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 
 from swarmtune.arrays import Floats, Ints, derived_seed
 from swarmtune.errors import SwarmtuneError
-from swarmtune.models.gaussian_process import Hyperparameters, matern
+from swarmtune.models.gaussian_process import Hyperparameters
+from swarmtune.models.kernel import matern
 from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.run_table import RunTable

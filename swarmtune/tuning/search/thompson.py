@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from swarmtune.arrays import Floats
-from swarmtune.models.gaussian_process import matern
+from swarmtune.models.kernel import matern
 from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.search.surrogate import Surrogate

@@ -1,0 +1,79 @@
+"""The report on an optimization."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+from swarmtune.reporting import campaign_plots, effect_plots, margins
+from swarmtune.reporting.sections import Plot, failures_section, frame_section, plots_section
+from swarmtune.reporting.style import NothingToPlotError
+from swarmtune.simulators.optimization import Optimization
+from swarmtune.storage.files import PathLike
+from swarmtune.trials import LEFT_OUT
+from swarmtune.writing.markup import element
+
+_MOST_COLUMNS, _MOST_EFFECTS, _MOST_MODELS = 12, 8, 6
+
+
+def _learnt(optimization: Optimization, figures: PathLike | None) -> list[str]:
+    goal, title = optimization._goal, element("h2", "What the model has learnt")
+    try:
+        names = effect_plots.by_importance(optimization)
+    except NothingToPlotError as nothing:
+        return [title, element("p", str(nothing))] if optimization.result.params else []
+    insight = optimization._insight
+    columns = list(dict.fromkeys(map(goal.column_of, goal.needed)))[:_MOST_MODELS]
+    shares = pd.DataFrame({column: insight.shares(column) for column in columns if insight.useful(column)})
+    shares = shares.sort_values(columns[0], ascending=False).map("{:.0%}".format)
+    plots: list[Plot] = [
+        (effect_plots.contour, "The two variables that matter most, with the others as in the best point.")
+    ]
+    for name in names[:_MOST_EFFECTS]:
+        plots.append(
+            (functools.partial(effect_plots.effect, name=name), f"The effect of {name} around the best point.")
+        )
+    off = f"If a variable is off by {margins.OFF:.0%} of its range, or by one step"
+    return [
+        title,
+        element("p", " ".join(map(insight.quality_text, columns))),
+        frame_section("Shares of the variation", shares.rename_axis("variable").reset_index()),
+        plots_section(optimization, plots, figures, "Effects", first=10),
+        frame_section(off, margins.sensitivity(optimization, _MOST_COLUMNS)),
+    ]
+
+
+def optimization_page(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
+    """Its title and its sections."""
+    history, goal = optimization.history, optimization._goal
+    value, objective = goal.column_of(goal.objective), goal.objective_name
+    best = history[history["status"].isin(["ok", "earlier"])].sort_values(
+        ["violation", value], ascending=[True, goal.sign > 0]
+    )
+    counts = best[LEFT_OUT].isna() if LEFT_OUT in best else np.ones(len(best), dtype=bool)
+    progress: list[Plot] = [
+        (campaign_plots.infeasibility, "Progress before the first feasible point."),
+        (campaign_plots.best_so_far, "The best feasible value so far."),
+        (campaign_plots.approach, "The same, as its distance from the final value."),
+    ]
+    outputs = [name for name in optimization.outputs if name != goal.objective]
+    measured: list[Plot] = [
+        (functools.partial(campaign_plots.evaluations, name=name), f"The {objective} against {name}.")
+        for name in [*list(goal.variables)[:_MOST_COLUMNS], *outputs[:_MOST_COLUMNS]]
+    ]
+    pending = (
+        history[history["status"] == "pending"]
+        .dropna(axis="columns", how="all")
+        .drop(columns="status", errors="ignore")
+    )
+    return f"Optimizing with {optimization.settings['algo']}", [
+        frame_section("Limits", margins.limits(optimization)),
+        plots_section(optimization, progress, figures, "Progress"),
+        *_learnt(optimization, figures),
+        plots_section(optimization, measured, figures, "What was measured", first=30),
+        frame_section("The best evaluations", best[counts].drop(columns=["status", LEFT_OUT], errors="ignore")),
+        frame_section("Results that are left out", best[~counts].drop(columns="status")),
+        frame_section("Corrected results", history[history["id"].isin(optimization.corrections)]),
+        frame_section("Pending points", pending),
+        failures_section(optimization.failures.values()),
+    ]
