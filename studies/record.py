@@ -10,7 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from studies.code import code_digest
 from swarmtune.comparison.formats import markdown
+from swarmtune.version import __version__
 
 RESULTS = Path(__file__).parent / "results"
 WORK = Path("swarmtune-studies")  # long studies keep their runs here, and resume from it
@@ -40,7 +42,8 @@ def hardware() -> str:
 
 def write_page(module: str, title: str, *paragraphs: str, timed: bool = False) -> None:
     """`module` is the study's path below studies/, such as "papers.iclpso"."""
-    origin = f"Made by `python -m studies.{module}`" + (f" on {hardware()}." if timed else ".")
+    origin = f"Made by `python -m studies.{module}`" + (f" on {hardware()}" if timed else "")
+    origin += f", with swarmtune {__version__} (code digest {code_digest('swarmtune')})."
     text = "\n\n".join([f"# {title}", origin, *paragraphs]) + "\n"
     (RESULTS / f"{module.rpartition('.')[2]}.md").write_text(text, encoding="utf-8")
     print(text)

@@ -12,7 +12,7 @@ import pandas as pd
 
 import swarmtune as st
 from studies.budgets.meter import Meter, Task, numbered
-from studies.budgets.optimizers import OPTIMIZERS, SWARMS, run
+from studies.budgets.optimizers import OPTIMIZERS, SWARMS, code_of, run
 from studies.budgets.parts import kept
 from studies.record import RESULTS, table, write_page
 
@@ -49,7 +49,7 @@ def measure(name: str, dim: int, function: int, instance: int) -> list[list[floa
 def stored_runs(names: Iterable[str]) -> pd.DataFrame:
     rows = []
     for key in itertools.product(names, DIMS, FUNCTIONS, INSTANCES):
-        rows += [[*key, *row] for row in kept("bbob", key, functools.partial(measure, *key))]
+        rows += [[*key, *row] for row in kept("bbob", key, functools.partial(measure, *key), code_of(key[0], "bbob"))]
     runs = pd.DataFrame(rows, columns=["optimizer", "dim", "function", "instance", "budget", "error", "seconds"])
     return runs.assign(share=runs["error"].map(share_reached))
 

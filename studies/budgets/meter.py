@@ -42,6 +42,7 @@ class Meter:
         self._low, self._width = task.space.box[:, 0], np.ptp(task.space.box, axis=1)
         self._is_plain = all(v.count is None and not getattr(v, "log", False) for v in task.space.values())
         self._starts = [0.5 + start_spread * self.generator.uniform(-1, 1, self.dim)]
+        self.is_off_centre = start_spread > 0
         self._best, self._worst = (math.inf, math.inf), 0.0
         self.best_row: Floats | None = None
         self.favourite: Floats | None = None  # what the optimizer itself recommends, where values are noisy
@@ -53,8 +54,11 @@ class Meter:
         """In the unit cube: about the centre at first, and then anywhere but next to a bound."""
         return self._starts.pop() if self._starts else self.generator.uniform(0.1, 0.9, self.dim)
 
+    def coordinates(self, unit: Floats) -> Floats:
+        return self._low + np.clip(unit, 0, 1) * self._width
+
     def row(self, unit: Floats) -> Floats:
-        coordinates = self._low + np.clip(unit, 0, 1) * self._width
+        coordinates = self.coordinates(unit)
         return coordinates if self._is_plain else self.task.space.decode(coordinates[None])[0]
 
     def evaluate(self, row: Floats) -> Outcome:

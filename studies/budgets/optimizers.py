@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import swarmtune as st
 from studies.budgets.meter import BudgetSpent, Meter, Outcome
+from studies.code import SEARCH
 from swarmtune.arrays import Floats
 from swarmtune.spaces.distributions import to_distribution
 
@@ -22,6 +23,8 @@ _FIRST_STEP = 0.2  # of each range: what COCO's own experiments give CMA-ES
 def own(algo: str, meter: Meter) -> None:
     task = meter.task
     options: dict[str, Any] = {"noisy": True} if task.noise and algo == "auto" else {}
+    if algo == "auto" and meter.is_off_centre:  # as for every peer that takes a starting point
+        options["guesses"] = [task.space.named(task.space.decode(meter.coordinates(meter.next_start())[None])[0])]
     opt = st.optimizer(algo, task.space, budget=meter.budget, seed=meter.seed, **options)
     while not opt.done:
         batch = opt.ask()
@@ -124,6 +127,12 @@ PEERS: dict[str, Callable[[Meter], None]] = {
     "TPE": tpe,
 }
 OPTIMIZERS: dict[str, Callable[[Meter], None]] = {"auto": functools.partial(own, "auto"), **PEERS}
+
+
+def code_of(name: str, *problems: str) -> list[str]:
+    """What a run of that optimizer depends on."""
+    own = SEARCH if name in ("auto", *SWARMS) else ()
+    return [*own, *(f"studies/budgets/{module}.py" for module in ("meter", "optimizers", *problems))]
 
 
 def run(name: str, meter: Meter) -> Meter:

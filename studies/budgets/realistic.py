@@ -9,23 +9,24 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from studies.budgets.design_problems import DESIGN
 from studies.budgets.held_out_problems import HELD_OUT
 from studies.budgets.meter import Meter
-from studies.budgets.optimizers import OPTIMIZERS, PEERS, run
+from studies.budgets.optimizers import OPTIMIZERS, PEERS, code_of, run
 from studies.budgets.parts import kept
 from studies.record import table, write_page
 
 PER_VARIABLE = 50
-TASKS = DESIGN | HELD_OUT
+TASKS = HELD_OUT
+TIE = 1e-3
+# These take too long on many variables.
+SLOW, MANY = ("TPE", "lq-CMA-ES", "COBYQA"), 20
 # Without it, every run of a solver that draws no random numbers would be the same.
 START_SPREAD = 0.1
 
 
 def seeds_of(problem: str) -> range:
     """The design was settled on seeds from 1001 up. The peers are slow on many variables."""
-    count = 10 if len(TASKS[problem].space) < 15 else 5
-    return range(1, 1 + (count if problem in HELD_OUT else count // 2 + 1))
+    return range(1, 11 if len(TASKS[problem].space) < 15 else 4)
 
 
 def measure(name: str, problem: str, seed: int) -> tuple[float, float]:
@@ -34,13 +35,17 @@ def measure(name: str, problem: str, seed: int) -> tuple[float, float]:
 
 
 def standings(name: str, problem: str) -> list[list[float]]:
+    if name in SLOW and len(TASKS[problem].space) >= MANY:
+        return []
     keys = ((name, problem, seed) for seed in seeds_of(problem))
-    return [kept("realistic", key, functools.partial(measure, *key)) for key in keys]
+    return [
+        kept("realistic", key, functools.partial(measure, *key), code_of(name, "held_out_problems")) for key in keys
+    ]
 
 
 def beats(ours: list[float], theirs: list[float]) -> float:
-    """The less infeasible run wins, and then the lower value. Values that agree to nine digits are half a win."""
-    is_tie = math.isclose(ours[0], theirs[0], rel_tol=1e-9) and math.isclose(ours[1], theirs[1], rel_tol=1e-9)
+    """The less infeasible run wins, and then the lower value. Values within 0.1% are half a win."""
+    is_tie = math.isclose(ours[0], theirs[0], rel_tol=TIE) and math.isclose(ours[1], theirs[1], rel_tol=TIE)
     return 0.5 if is_tie else float(ours < theirs)
 
 
@@ -50,6 +55,7 @@ def wins(problems: Iterable[str]) -> str:
             peer: {
                 f"{problem} ({len(TASKS[problem].space)})": np.mean(
                     [beats(*pair) for pair in itertools.product(standings("auto", problem), standings(peer, problem))]
+                    or [math.nan]
                 )
                 for problem in problems
             }
@@ -57,11 +63,15 @@ def wins(problems: Iterable[str]) -> str:
         }
     )
     shares.loc["mean"] = shares.mean()
-    return table(["problem (variables)", *PEERS], shares.map("{:.0%}".format).itertuples())
+    return table(
+        ["problem (variables)", *PEERS], shares.map("{:.0%}".format, na_action="ignore").fillna("").itertuples()
+    )
 
 
 def medians(problems: Iterable[str]) -> str:
     def median(name: str, problem: str) -> str:
+        if not standings(name, problem):
+            return ""
         value = np.median([value if violation == 0 else math.inf for violation, value in standings(name, problem)])
         return "infeasible" if value == math.inf else f"{value:.5g}"
 
@@ -79,18 +89,16 @@ def main() -> None:
         "budgets.realistic",
         "auto and its peers on realistic problems",
         f"Each run has {PER_VARIABLE} evaluations per variable. A percentage says how often a run of `auto` ends "
-        "better than a run of the peer, over all pairs of their runs; a tie to nine digits counts half. The "
+        "better than a run of the peer, over all pairs of their runs; values within 0.1% tie and count half. The "
         "problems were written for this study, and their code says what each one is.",
-        "## The problems that were set aside",
-        "`auto` first ran on [these](../budgets/held_out_problems.py) after its design was settled. One part was "
-        "settled later, on other problems: how it treats choices, which only the kernel ridge has. Each optimizer "
-        "has 10 runs, or 5 from 15 variables up.",
+        "[These problems](../budgets/held_out_problems.py) were set aside while `auto` was designed on "
+        "[others](../budgets/design_problems.py). Its handling of choices and of noise was settled later, again on "
+        "others, but knowing that it had been weak on the coating and the kernel ridge. Each optimizer has 10 runs, "
+        "or 3 "
+        "from 15 variables up, so one cell is uncertain by about 13 or 25 points. Empty cells were too slow to run.",
         wins(HELD_OUT),
         "The median values:",
         medians(HELD_OUT),
-        "## The problems that it was designed on",
-        "[These](../budgets/design_problems.py) flatter it. Each optimizer has 6 runs, or 3 from 15 variables up.",
-        wins(DESIGN),
         "## What the peers are given",
         "- COBYQA, differential evolution and TPE get each constraint, as `auto` and the swarms do. The others get a "
         "penalty in proportion to the violation.\n"
@@ -98,7 +106,7 @@ def main() -> None:
         "- Whole numbers and choices are rounded. CMA-ES keeps a least step for them, and TPE knows their kinds.\n"
         "- A noisy problem is scored without its noise: at the point that `auto` confirms with `noisy=True`, at "
         "CMA-ES's mean, and at the others' best value.\n"
-        f"- A starting point is within {START_SPREAD:.0%} of each range from the centre.",
+        f"- A starting point is within {START_SPREAD:.0%} of each range from the centre, for `auto` too.",
     )
 
 

@@ -6,6 +6,7 @@ import importlib.metadata
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from studies.code import SEARCH, code_digest
 from studies.small_budgets import digests
 from studies.small_budgets.meter import Meter
 from studies.small_budgets.problem import Params
@@ -26,7 +27,7 @@ class Optimizer:
     def version(self) -> str | None:
         """None if the library is not installed."""
         if self.library == "swarmtune":
-            return digests.of_swarmtune()
+            return code_digest(*SEARCH)
         try:
             return importlib.metadata.version(self.library)
         except importlib.metadata.PackageNotFoundError:

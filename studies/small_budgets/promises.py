@@ -11,7 +11,6 @@ from scipy import stats
 
 import swarmtune as st
 from studies.record import table, write_page
-from studies.small_budgets import digests
 from studies.small_budgets.compare import HALVES
 from studies.small_budgets.problem import Maker, Problem
 
@@ -87,7 +86,7 @@ def main() -> None:
     write_page(
         "small_budgets.promises",
         "What predict and a noisy run promise",
-        f"The problems are those that were set aside. The code had the digest {digests.of_swarmtune()}.",
+        "The problems are those that were set aside.",
         f"After a run of `auto`, {NEW_POINTS} random allowed points are measured. The table gives the share that fell "
         "within the 95% intervals of `predict`, with its standard error over the runs, and the share of runs whose "
         "model was better than chance.",

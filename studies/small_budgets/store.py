@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from studies.code import digest
 from studies.record import RESULTS
 from studies.small_budgets import digests
 from studies.small_budgets.meter import measure
@@ -25,7 +26,7 @@ def code_of(optimizer: str, make: Maker) -> str:
         (measure.__module__, measure.__name__),
         (f"{digests.PACKAGE}.{entry.module}", entry.function),
     ]
-    return digests.digest(digests.of_function(*function) for function in functions)
+    return digest(digests.of_function(*function) for function in functions)
 
 
 class Store:

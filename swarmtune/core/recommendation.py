@@ -8,6 +8,8 @@ from swarmtune.core.goal import Goal, rank
 from swarmtune.core.leaders import Leaders, place_of
 from swarmtune.trials import Trial, mean_of
 
+_ENOUGH = 5  # degrees of freedom
+
 
 class Recommendation(NamedTuple):
     trial: Trial  # with the measurements whose mean is reported
@@ -56,6 +58,10 @@ def recommendation(goal: Goal, leaders: Leaders, results: int) -> Recommendation
         whole = next((point for point in points if point.trial.params == winner.trial.params), winner)
         rivals = [point for point in feasible if point is not whole]
         fresh_noise = _deviation([winner, *(point for point in points if point is not whole)])
+        if 0 < fresh_noise[1] < _ENOUGH:  # two values may agree by chance, but the best few results hardly do
+            leading = sorted(rival.mean for rival in rivals)[:_ENOUGH]
+            spread = _deviation([_Point(winner.trial, leading)])[0] if len(leading) > 1 else 0.0
+            fresh_noise = max(fresh_noise[0], 1.5 * spread), fresh_noise[1]
         if rivals and any(rank(goal.outcome(point.trial))[0] for point in (winner, whole)):
             remark = "the winner broke a limit when it was measured again, so "
         elif any(_is_clearly_better(rival, winner, *fresh_noise, results) for rival in rivals):
@@ -81,5 +87,5 @@ def _is_clearly_better(rival: _Point, winner: _Point, noise: float, freedom: int
     """By more than the luckiest of so many results would be. A noise that is known from few repeats counts for more."""
     if not freedom:
         return False
-    luck = (math.sqrt(2 * math.log(max(results, 2))) + 0.5) * (1 + 3 / freedom**2)
+    luck = (math.sqrt(2 * math.log(max(results, 2))) + 0.5) * (1 + 1 / freedom)
     return winner.mean - rival.mean > luck * noise * math.sqrt(1 / len(rival.values) + 1 / len(winner.values))

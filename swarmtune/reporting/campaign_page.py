@@ -16,12 +16,13 @@ from swarmtune.writing.markup import element
 _MOST_COLUMNS, _MOST_EFFECTS, _MOST_MODELS = 12, 8, 6
 
 
-def _learnt(optimization: Optimization, figures: PathLike | None) -> list[str]:
+def _learnt(optimization: Optimization, figures: PathLike | None) -> tuple[list[str], pd.DataFrame]:
+    """The sections, and the table of small moves."""
     goal, title = optimization._goal, element("h2", "What the model has learnt")
     try:
         names = effect_plots.by_importance(optimization)
     except NothingToPlotError as nothing:
-        return [title, element("p", str(nothing))] if optimization.result.params else []
+        return [title, element("p", str(nothing))] if optimization.result.params else [], pd.DataFrame()
     insight = optimization._insight
     columns = list(dict.fromkeys(map(goal.column_of, goal.needed)))[:_MOST_MODELS]
     shares = pd.DataFrame({column: insight.shares(column) for column in columns if insight.useful(column)})
@@ -33,14 +34,15 @@ def _learnt(optimization: Optimization, figures: PathLike | None) -> list[str]:
         plots.append(
             (functools.partial(effect_plots.effect, name=name), f"The effect of {name} around the best point.")
         )
+    moves = margins.sensitivity(optimization, _MOST_COLUMNS)
     off = f"If a variable is off by {margins.OFF:.0%} of its range, or by one step"
     return [
         title,
         element("p", " ".join(map(insight.quality_text, columns))),
         frame_section("Shares of the variation", shares.rename_axis("variable").reset_index()),
         plots_section(optimization, plots, figures, "Effects", first=10),
-        frame_section(off, margins.sensitivity(optimization, _MOST_COLUMNS)),
-    ]
+        frame_section(off, moves),
+    ], moves
 
 
 def optimization_page(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
@@ -66,10 +68,11 @@ def optimization_page(optimization: Optimization, figures: PathLike | None) -> t
         .dropna(axis="columns", how="all")
         .drop(columns="status", errors="ignore")
     )
+    learnt, moves = _learnt(optimization, figures)
     return f"Optimizing with {optimization.settings['algo']}", [
-        frame_section("Limits", margins.limits(optimization)),
+        frame_section("Limits", margins.limits(optimization, moves)),
         plots_section(optimization, progress, figures, "Progress"),
-        *_learnt(optimization, figures),
+        *learnt,
         plots_section(optimization, measured, figures, "What was measured", first=30),
         frame_section("The best evaluations", best[counts].drop(columns=["status", LEFT_OUT], errors="ignore")),
         frame_section("Results that are left out", best[~counts].drop(columns="status")),

@@ -95,7 +95,7 @@ def infeasibility(optimization: Optimization, *, ax: Axes | None = None) -> Axes
 def approach(optimization: Optimization, *, ax: Axes | None = None) -> Axes:
     """How far the best so far was from the final one. It shows late gains that the values' own scale hides."""
     count, best = optimization.result.history.T
-    gaps, own = np.abs(best - optimization.result.fun), best[np.isfinite(best)]
+    gaps, own = np.abs(best - best[-1:]), best[np.isfinite(best)]
     if (gaps > 0).sum() < 2 or (own.min() >= 0 and own.max() > 30 * own.min()):
         raise NothingToPlotError("the values' own scale shows all there is.")
     ax = style.axes(ax)

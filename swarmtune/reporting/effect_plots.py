@@ -99,7 +99,7 @@ def effect(optimization: Any, name: str, output: str | None = None, *, ax: Axes 
     measured = optimization._best.mean.numbers.get(column, np.nan) if optimization._best else np.nan
     (handles["best point"],) = ax.plot(_placed(variable, [optimization.result.params[name]]), [measured], **best)
     _lay_out(ax.xaxis, name, variable)
-    style.fit_scale(ax, [low, high])
+    style.fit_scale(ax, [middle, low[low <= 0]])
     style.plain_log_ticks(ax)
     style.legend(ax, handles)
     ax.set_ylabel(style.label(output or goal.objective_name))

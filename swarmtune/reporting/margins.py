@@ -17,8 +17,8 @@ OFF = 0.02  # of a range
 _BINDING = 0.02  # of how far the results usually lie from the limit, or of the limited number itself
 
 
-def limits(optimization: Optimization) -> pd.DataFrame:
-    """A margin is how far the best point lies within a limit, in the limit's own units."""
+def limits(optimization: Optimization, moves: pd.DataFrame) -> pd.DataFrame:
+    """A margin is how far the best point lies within a limit, in the limit's own units. `moves` is the sensitivity."""
     goal, best = optimization._goal, optimization._best
     trials = [trial for trial in optimization._trials if not trial.is_pending and trial.mean.has_worked][-500:]
     texts = [
@@ -46,6 +46,8 @@ def limits(optimization: Optimization) -> pd.DataFrame:
         )
         usual = np.nanquantile(np.abs(others[text]), 0.75) if text in others else 0.0
         state = "broken" if excess > 0 else "binds" if -excess <= _BINDING * max(usual, size) else "has room"
+        if state == "has room" and any(text in barring for barring in moves.attrs.get("barring", ())):
+            state = "binds at the next step"
         shown = ", ".join(
             f"{name} = {value:.5g}" if is_number(value) else f"{name} = {value}" for name, value in numbers.items()
         )
@@ -74,7 +76,7 @@ def sensitivity(optimization: Optimization, most: int) -> pd.DataFrame:
     """The model's changes are added to what was measured at the best point."""
     (insight, _, _), goal, best = modelled(optimization), optimization._goal, optimization.result.params
     assert optimization._best is not None
-    measured, rows = goal.numbers(optimization._best.mean), []
+    measured, rows, barring = goal.numbers(optimization._best.mean), [], []
     forecasts = {name: insight.useful(goal.column_of(name)) for name in goal.needed}
     for name in by_importance(optimization)[:most]:
         for value in _neighbours(goal.variables[name], best[name]):
@@ -88,8 +90,11 @@ def sensitivity(optimization: Optimization, most: int) -> pd.DataFrame:
                     rule.text for rule in goal.constraints if any(not forecasts.get(n, True) for n in rule.names)
                 ]
                 broken = [rule.text for rule in goal.constraints if not rule.holds(expected)]
+                barring += [broken] if goal.sign * changes[goal.objective] < 0 else []
                 row["expected to break"] = (
                     "; ".join([*broken, *(f"not known: {text}" for text in unknown)]) or "nothing"
                 )
             rows.append(row)
-    return pd.DataFrame(rows)
+    moves = pd.DataFrame(rows)
+    moves.attrs["barring"] = barring  # for each move that would gain, the limits that it would break
+    return moves

@@ -41,10 +41,8 @@ class Cube:
             if isinstance(variable, Choice) and variable.count > 2 and all(map(is_number, variable.choices))
         }
         self.is_label: Bools = self.is_choice & ~np.isin(np.arange(self.dim), list(self._ranks))
-        # Choices with more than two values, whose order in the list means nothing to a model.
+        # Choices with more than two values, whose order in the list means nothing to a local model.
         self.is_unordered: Bools = self.is_choice & (self._counts > 2)
-        for d, ranks in self._ranks.items():
-            self.is_unordered[d] = bool((np.abs(np.diff(ranks)) != 1).any())
         self._is_log = np.array([getattr(variable, "log", False) for variable in free], dtype=bool)
         self.is_plain = not (self.is_discrete.any() or space.is_conditional)
 

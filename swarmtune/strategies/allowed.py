@@ -64,6 +64,13 @@ class Allowed(Wrapper):
         self._next_ticket, self._anchor, self._anchor_cost = 0, list[float](), math.inf
         for point, outcome in start.earlier:
             self._note(point, outcome.cost)
+        for point in start.pending:
+            self._note(point, math.inf)
+
+    @property
+    def has_ended(self) -> bool:
+        """If no point is allowed, the next ask must come, to say so."""
+        return self.inner.has_ended and bool(self._anchor)
 
     def _note(self, point: Floats, cost: float) -> None:
         if not self._anchor or cost < self._anchor_cost:
@@ -74,7 +81,7 @@ class Allowed(Wrapper):
             own, self._next_ticket = self._next_ticket, self._next_ticket + 1
             proposal = self.inner.propose(own)
             if proposal is None:
-                if self.has_ended and not self._anchor:
+                if self.inner.has_ended and not self._anchor:
                     raise _nothing_allowed("the points")
                 return None
             if self._allows(proposal.point):

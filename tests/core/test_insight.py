@@ -69,7 +69,7 @@ def test_the_report_has_margins_effects_and_sensitivity(opt, tmp_path):
     page = st.report(opt.result, tmp_path / "page.html").read_text()
     for words in ("stress &lt;= 1.5", "The effect of a", "two variables that matter most", "expected to break"):
         assert words in page
-    assert ("binds" in page) == (opt.result.params["a"] < 0.515)
+    assert ("binds" in page) == (opt.result.params["a"] < 0.52)
     (line, *_), best = st.plots.effect(opt, "a").lines, opt.result.params
     np.testing.assert_allclose(
         line.get_ydata(), 3 * line.get_xdata() + best["b"] + (best["kind"] == "y") / 2, atol=0.15

@@ -284,4 +284,4 @@ def test_the_flags_for_unique_and_noisy(cli, tmp_path):
     assert cli.json("optimize", *search, "--unique", "--", "echo", "{n}")["told"] == 5
     assert "standard error is 0" in cli("optimize", *search, "--noisy", "--", "echo", "{n}")
     ran = cli.json("run", "--algo", "auto", "--problem", "noisy-sphere", "--dim", 2, "--budget", 60, "--noisy")
-    assert ran["spent"]["confirmation"] == 6
+    assert ran["spent"]["confirmation"] == 3

@@ -9,7 +9,7 @@ from swarmtune.strategies.auto.part import Context
 
 _RANDOM, _MUTANTS, _PARENTS = 160, 100, 8
 _SIZES = (0.2, 0.12, 0.05, 0.02, 0.006)  # of the steps in each round, as shares of a range
-_TO_A_BOUND = 0.08
+_TO_A_BOUND, _ANY_LISTED = 0.08, 0.25  # the chances that a changed variable goes to an end, or anywhere in its list
 _MOST_PROJECTED = 3  # in each round, where an equality is curved
 
 
@@ -23,7 +23,7 @@ def _mutants(context: Context, parents: Floats, size: float) -> Floats:
     if cube.is_discrete.any():
         grain, is_alone = cube.grain(parents[0]), is_changed.sum(axis=1, keepdims=True) <= 2
         steps = np.where(is_alone, np.copysign(np.maximum(np.abs(steps), grain), steps), steps)
-        is_redrawn = (cube.is_label | cube.is_unordered) & (is_alone | (chance < 2 * size))
+        is_redrawn = (cube.is_label | (cube.is_choice & (chance < _ANY_LISTED))) & (is_alone | (chance < 2 * size))
         steps = np.where(is_redrawn, generator.random(units.shape) - units, steps)
     moved = np.where((chance > 1 - _TO_A_BOUND) & ~cube.is_label, np.rint(units + steps), units + steps)
     return context.mended(np.where(is_changed, moved, units), keeps_zeros=True)

@@ -8,6 +8,7 @@ from scipy.special import log_ndtr
 
 from swarmtune.arrays import Bools, Floats, Ints
 from swarmtune.models.constraints import signed
+from swarmtune.models.failures import chance_of_failure
 from swarmtune.models.regression import Prior, Regression, Sample, best_and_spread, most_probable_warp, pooled
 from swarmtune.models.warps import LOG_ABOVE, LOG_BELOW, SQUEEZED, Warp
 from swarmtune.spaces.cube import Cube
@@ -17,6 +18,7 @@ from swarmtune.strategies.protocol import Saved
 _MOST_RESULTS, _MOST_AT_THE_END = 160, 400
 _MOST_LIMITS = 8  # with models of their own; the others share one
 _WARM_STEPS = 12
+_RULED_OUT = 1e3  # in logs of a chance
 _RELEARN, _AFRESH = 1.06, 1.3  # by how much the results must have grown
 
 
@@ -28,6 +30,8 @@ class WholeSurrogate:
     objectives: list[Regression]
     limits: list[tuple[Regression, float]]  # each is broken where it lies above that level
     failure: tuple[Regression, float] | None
+    known: Floats  # the features of all results
+    failed: Bools
 
     def log_chance(self, x: Floats, measurements: float = np.inf) -> Floats:
         """That the mean of so many measurements keeps every limit, and that they do not fail."""
@@ -39,6 +43,8 @@ class WholeSurrogate:
             model, level = self.failure
             mean, deviation = model.marginal(x)
             total += 2 * log_ndtr((level - mean) / np.sqrt(deviation**2 + model.noise))
+            # The objective's model may promise so much beyond an edge that no mere chance would outweigh it.
+            total -= _RULED_OUT * (chance_of_failure(x / model.lengths, self.known / model.lengths, self.failed) > 0.35)
         return total
 
     def expected_violation(self, x: Floats) -> Floats:
@@ -103,7 +109,9 @@ class WholeModeller(Saved):
             else None
         )
         violations = np.maximum(results.constraints[worked], 0.0).sum(axis=1)
-        return WholeSurrogate(results.units[worked], violations, pending, [objective], limits, failure)
+        return WholeSurrogate(
+            results.units[worked], violations, pending, [objective], limits, failure, features[rows], failed[rows]
+        )
 
     def _limits(self, rows: Ints) -> Floats:
         """Squeezed far from 0. One that is never near to being broken needs no model."""
