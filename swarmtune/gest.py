@@ -50,7 +50,7 @@ def _plain(value: Any) -> Any:
 class SwarmGenerator(Generator):
     """`SwarmGenerator(vocs, budget=100, seed=1)`. Its attribute `optimizer` has the result and every evaluation.
 
-    vocs: the variables, one objective, and any constraints, constants and observables.
+    vocs: the variables, the objectives, and any constraints, constants and observables.
     budget: how many points it will suggest.
     algo: "auto", or a swarm's name. A swarm has at most one point per particle under way.
     batch_size: how many points `suggest()` gives when it is not told.
@@ -72,10 +72,13 @@ class SwarmGenerator(Generator):
     ) -> None:
         super().__init__(vocs)
         self.vocs, self.batch_size = vocs, whole_number("batch_size", batch_size, 1)
-        ((self._objective, aim),) = vocs.objectives.items()
+        aims = {
+            name: "maximize" if isinstance(aim, standard.MaximizeObjective) else "minimize"
+            for name, aim in vocs.objectives.items()
+        }
         start = {name: given.default_value for name, given in vocs.variables.items()}
         options: dict[str, Any] = {
-            "direction": "maximize" if isinstance(aim, standard.MaximizeObjective) else "minimize",
+            "direction": aims if len(aims) > 1 else next(iter(aims.values())),
             "asynchronous": find_algorithm(algo).asynchronous,
             "parallel": MOST_PARALLEL,  # the framework decides how many are under way
             "guesses": None if None in start.values() else [start],
@@ -89,8 +92,10 @@ class SwarmGenerator(Generator):
 
     def _validate_vocs(self, vocs: Any) -> None:
         aims = list(vocs.objectives.values())
-        if len(aims) != 1 or not isinstance(aims[0], standard.MinimizeObjective | standard.MaximizeObjective):
-            raise SwarmtuneError("SwarmGenerator needs exactly one objective, to MINIMIZE or to MAXIMIZE.")
+        if not aims or not all(
+            isinstance(aim, standard.MinimizeObjective | standard.MaximizeObjective) for aim in aims
+        ):
+            raise SwarmtuneError("SwarmGenerator needs one or more objectives, each to MINIMIZE or to MAXIMIZE.")
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """Exactly `num_points`, or a ValueError. Without a number, up to `batch_size`."""
@@ -122,15 +127,22 @@ class SwarmGenerator(Generator):
                 )
                 self._told.add(id_)
 
-    def _checked(self, result: Mapping[str, Any]) -> tuple[int | None, Params, float, list[float], dict[str, float]]:
+    def _checked(self, result: Mapping[str, Any]) -> tuple[int | None, Params, Any, list[float], dict[str, float]]:
         vocs, id_ = self.vocs, _plain(result.get("_id"))
         if id_ is not None and id_ not in self._suggested:
             raise SwarmtuneError(f"the _id {id_!r} was never suggested; leave _id out for a result from elsewhere.")
         known = self._suggested.get(id_, {}) | dict(result)
-        for name in {*vocs.variables, self._objective, *vocs.constraints} - known.keys():
+        for name in {*vocs.variables, *vocs.objectives, *vocs.constraints} - known.keys():
             raise SwarmtuneError(f"a result has no {name!r}; give NaN for an evaluation that failed.")
-        numbers = {name: as_number(known[name], name) for name in (self._objective, *vocs.constraints)}
+        numbers = {name: as_number(known[name], name) for name in (*vocs.objectives, *vocs.constraints)}
         broken = [excess for name, limit in vocs.constraints.items() for excess in _excesses(limit, numbers[name])]
         kept = (name for name in (*vocs.constraints, *vocs.observables) if name not in RESERVED)
         outputs = {name: float(known[name]) for name in kept if is_number(known.get(name))}
-        return id_, {name: _plain(known[name]) for name in vocs.variables}, numbers[self._objective], broken, outputs
+        values = [numbers[name] for name in vocs.objectives]
+        return (
+            id_,
+            {name: _plain(known[name]) for name in vocs.variables},
+            values if len(values) > 1 else values[0],
+            broken,
+            outputs,
+        )

@@ -11,7 +11,7 @@ OWN_COLUMNS = ("id", "status", VALUE, "violation")
 REPLACED = "replaced"
 RESERVED = (*OWN_COLUMNS, REPLACED)
 # Columns that a table has only where they say something.
-REPLICATES, LEFT_OUT, STATED_VIOLATION = "replicates", "left_out", "stated_violation"
+REPLICATES, LEFT_OUT, STATED_VIOLATION, FRONT = "replicates", "left_out", "stated_violation", "on_front"
 
 
 class Measurement(NamedTuple):

@@ -10,28 +10,29 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from swarmtune.algorithms import find_algorithm
-from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget, default_for
 from swarmtune.arrays import derived_seed
 from swarmtune.core.commit import commit
 from swarmtune.core.optimizer import MOST_PARALLEL, Optimizer, campaign_of, settings_of
 from swarmtune.errors import whole_number
-from swarmtune.spaces.distributions import Distributions, TrialSpace, all_distributions, refuse_several_objectives
+from swarmtune.spaces.distributions import Distributions, TrialSpace, all_distributions
 from swarmtune.spaces.space import Params
-from swarmtune.trials import Measurement, Trial
+from swarmtune.trials import Trial
 from swarmtune.tuning.search.shared_sampler import LockedSampler, identity
 
 _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
 
 
 class SwarmSampler(LockedSampler):
-    """Search any single-objective Optuna study with a swarm: `optuna.create_study(sampler=SwarmSampler("clpso"))`.
+    """Search any Optuna study with a swarm: `optuna.create_study(sampler=SwarmSampler("clpso"))`.
 
     The swarm follows the study's trials, whoever made them: enqueued ones, and those of other processes. It searches
     every parameter that a trial has had, conditional ones too; one that is new is drawn at random. Failed and pruned
     trials count as failures, and no trial is waited for.
 
     `budget` is about how many trials there will be, which paces the inertia weight. After that many, a new swarm
-    starts from the best trials. Other keywords are `unique` and the algorithm's parameters.
+    starts from the best trials. With several objectives the default is auto. Other keywords are `unique`
+    and the algorithm's parameters.
     """
 
     def __init__(self, algo: str = UNNAMED, *, budget: int = 1000, seed: int | None = None, **params: Any) -> None:
@@ -47,25 +48,25 @@ class SwarmSampler(LockedSampler):
         self._has_warned = False
 
     def infer_relative_search_space(self, study: optuna.Study, trial: FrozenTrial) -> Distributions:
-        refuse_several_objectives(study, self)
         return all_distributions(study.get_trials(deepcopy=False, states=_FINISHED[:2]))
 
     def _start(self, study: optuna.Study, trial: FrozenTrial, searched: TrialSpace) -> Optimizer:
-        space, algorithm = searched.space, find_algorithm(self._algo)
+        space, algo = searched.space, default_for(self._algo, len(study.directions) > 1)
+        algorithm = find_algorithm(algo)
         finished, middle = study.get_trials(deepcopy=False, states=_FINISHED), space.middle()
-        complete = [(middle | searched.from_trial(t.params), t.value) for t in finished if t.state == _FINISHED[0]]
+        complete = [(middle | searched.from_trial(t.params), t.values) for t in finished if t.state == _FINISHED[0]]
         earlier = [
             (params, value) for params, value in complete if all(space[k].contains(v) for k, v in params.items())
         ]
         if self._swarm is None:
-            advise_on_budget(self._algo, self._budget, len(space))
+            advise_on_budget(algo, self._budget, len(space))
         self._asked, self._seen = {}, {past.number for past in finished}
         return Optimizer(
-            self._algo,
+            algo,
             space,
             budget=self._budget,
             seed=derived_seed(self._seed, trial.number),
-            direction=study.direction.name.lower(),
+            direction=[direction.name.lower() for direction in study.directions],
             asynchronous=algorithm.asynchronous,
             parallel=None if algorithm.is_swarm else MOST_PARALLEL,  # Optuna decides how many are under way
             evaluated=([params for params, _ in earlier], [value for _, value in earlier]),
@@ -73,16 +74,16 @@ class SwarmSampler(LockedSampler):
             **self._params,
         )
 
-    def _learn(self, swarm: Optimizer, searched: TrialSpace, trial: FrozenTrial, value: float) -> None:
+    def _learn(self, swarm: Optimizer, searched: TrialSpace, trial: FrozenTrial, values: Sequence[float]) -> None:
         """A trial that the swarm did not ask for takes the place of one of its moves."""
         self._seen.add(trial.number)
         campaign, settings, own = campaign_of(swarm), settings_of(swarm), self._asked.pop(trial.number, None)
         can_move = settings.is_plain_swarm and settings.asynchronous
-        if own is None and can_move and math.isfinite(value) and len(batch := swarm.ask(1)):
+        if own is None and can_move and all(map(math.isfinite, values)) and len(batch := swarm.ask(1)):
             own = int(batch.ids[0]), batch.params[0]
         id_, asked = own or (-1, searched.space.middle())
         params = asked | searched.from_trial(trial.params)
-        is_inside, measured = campaign.goal.why_outside(params) is None, [Measurement(value)]
+        is_inside, measured = campaign.goal.why_outside(params) is None, [campaign.goal.measurement_of(values)]
         if own is not None and (params == asked or (can_move and is_inside)):
             commit(campaign, [Trial(id_, params, measured, asked=None if params == asked else asked)], reach=math.inf)
             return
@@ -99,7 +100,7 @@ class SwarmSampler(LockedSampler):
             if swarm is not None:
                 for past in study.get_trials(deepcopy=False, states=_FINISHED):
                     if past.number not in self._seen:
-                        self._learn(swarm, searched, past, _value(past.state, past.values))
+                        self._learn(swarm, searched, past, _values(study, past.state, past.values))
                 while not len(batch := swarm.ask(1)) and self._asked and not swarm.done:
                     # The oldest may have been abandoned. If it does end, it is learnt from then.
                     swarm.give_up(self._asked.pop(min(self._asked))[0])
@@ -127,8 +128,8 @@ class SwarmSampler(LockedSampler):
     ) -> None:
         with self._lock:
             if self._swarm is not None and trial.number in self._asked and self._made_for[0] == identity(study):
-                self._learn(self._swarm, TrialSpace(self._made_for[1]), trial, _value(state, values))
+                self._learn(self._swarm, TrialSpace(self._made_for[1]), trial, _values(study, state, values))
 
 
-def _value(state: TrialState, values: Sequence[float] | None) -> float:
-    return values[0] if state == TrialState.COMPLETE and values else math.nan
+def _values(study: optuna.Study, state: TrialState, values: Sequence[float] | None) -> Sequence[float]:
+    return values if state == TrialState.COMPLETE and values else [math.nan] * len(study.directions)

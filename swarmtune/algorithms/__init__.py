@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from swarmtune.errors import SwarmtuneError, one_of
+from swarmtune.errors import SwarmtuneError, one_of, whole_number
 
 if TYPE_CHECKING:
     from swarmtune.algorithms.base import Method
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 AUTO = "auto"
 
 # Each name is also its module's, with "_" for "-".
-NAMES = (
+_FOR_ONE = (
     "pso",
     "spso",
     "fips",
@@ -28,11 +28,14 @@ NAMES = (
     "alpso2",
     AUTO,
 )
+FRONT_SWARMS = ("moclpso", "smpso")
+FOR_SEVERAL = (AUTO, *FRONT_SWARMS)
+NAMES = (*_FOR_ONE, *FRONT_SWARMS)
 
 
-def algorithms() -> list[str]:
-    """The names of the algorithms."""
-    return list(NAMES)
+def algorithms(objectives: int = 1) -> list[str]:
+    """The names of the algorithms that are made for so many objectives."""
+    return list(_FOR_ONE if whole_number("objectives", objectives, 1) == 1 else FOR_SEVERAL)
 
 
 def find_algorithm(name: str) -> "Method":

@@ -18,4 +18,6 @@ class Params(SwarmParams):
         return {"first_step": Float(0.02, 0.5, log=True), "swarm_size": Int(5, 40, log=True)}
 
 
-ALGORITHM = Method(AUTO, "for expensive objectives: model-guided search, CMA-ES and a swarm together", Params)
+ALGORITHM = Method(
+    AUTO, "for expensive objectives: model-guided search, CMA-ES and a swarm together", Params, finds_fronts=True
+)

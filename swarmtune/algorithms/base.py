@@ -133,6 +133,7 @@ class Method:
     summary: str
     params: type[SwarmParams]
     asynchronous: bool = dataclasses.field(default=True, kw_only=True)
+    finds_fronts: bool = dataclasses.field(default=False, kw_only=True)  # of several objectives
 
     # A swarm has as many points under way as it has particles, and is meant for cheap objectives.
     is_swarm: ClassVar[bool] = False
@@ -159,5 +160,21 @@ class Algorithm(Method):
     absorb: Callable[[Any, int, float], None]
     islands: Callable[[Any], Islands] | None = None
     remembers_whole_points: bool = True  # False if particles remember single variables
+
+    is_swarm: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, eq=False)
+class FrontAlgorithm(Method):
+    """A compiled swarm for several objectives. A result is a row of its violation and then its costs.
+
+    `start(params, swarm, memory, budget)` builds the state, a NamedTuple with the fields `swarm` and `memory`.
+    `propose(state, i, point)` moves particle i, and `absorb(state, i, result)` updates its pbest.
+    """
+
+    start: Callable[[Any, Any, Any, int], Any]
+    propose: Callable[[Any, int, Floats], None]
+    absorb: Callable[[Any, int, Floats], None]
+    finds_fronts: bool = dataclasses.field(default=True, kw_only=True)
 
     is_swarm: ClassVar[bool] = True

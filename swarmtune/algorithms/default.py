@@ -14,6 +14,10 @@ class _Unnamed(str):
 UNNAMED = _Unnamed("clpso")
 
 
+def default_for(algo: str, has_several_objectives: bool) -> str:
+    return AUTO if isinstance(algo, _Unnamed) and has_several_objectives else algo
+
+
 def advise_on_budget(algo: str, budget: int, dim: int, how: str = f'algo="{AUTO}"') -> None:
     if isinstance(algo, _Unnamed) and is_number(budget) and budget < _FEWEST_PER_VARIABLE * dim:
         import logging  # here, to keep --help quick

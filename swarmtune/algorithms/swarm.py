@@ -13,7 +13,7 @@ from swarmtune.compiled.rng import reserve, uniform, uniform_at
 from swarmtune.compiled.vectors import clamp, copy
 
 SKIP, CLIP, REDRAW = range(3)
-_BOUNDARY_RULES = {"skip": SKIP, "clip": CLIP, "redraw": REDRAW}
+_BOUNDARY_RULES = {"skip": SKIP, "clip": CLIP, "redraw": REDRAW, "reverse": CLIP}  # smpso reverses the speed itself
 
 # A particle's position is first evaluated as it is, without a move: at the start and after a restart.
 FLYING, PLACED, PLACED_AND_OUT = range(3)

@@ -9,8 +9,9 @@ import typer
 
 from swarmtune.cli import exports
 from swarmtune.cli import options as shared
-from swarmtune.cli.output import note, show, table
+from swarmtune.cli.output import note, show
 from swarmtune.errors import SwarmtuneError
+from swarmtune.writing.columns import aligned
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder made by init or optimize.")]
 
@@ -110,7 +111,9 @@ def tell(
     from swarmtune.simulators.status import status_of, status_text
     from swarmtune.trials import Measurement, Trial
 
-    if (id_ is None) != (value is None) or (file is None and id_ is None and not (give_up or retry_failed)):
+    if (id_ is None) != (value is None and not (id_ is not None and output)) or (
+        file is None and id_ is None and not (give_up or retry_failed)
+    ):
         raise SwarmtuneError("give a file with the columns id and value, or both --id and --value, or --give-up ID.")
     if id_ is None and (violation or output):
         raise SwarmtuneError("--violation and --output go with --id; in a file they are columns.")
@@ -128,7 +131,7 @@ def tell(
             new = optimizer.add(results, how.read_as_value)
         else:
             results = [] if file is None else read_results(file, campaign.goal.variables, how)
-            if id_ is not None and value is not None:
+            if id_ is not None:
                 typed = _typed(value, violation, shared.named_texts("--output", output), mark, campaign.goal.variables)
                 results.append(Trial(id_, {}, [campaign.goal.with_objective(typed)]))
             results += [Trial(given_up, {}, [Measurement(math.nan)]) for given_up in give_up or ()]
@@ -145,16 +148,22 @@ def tell(
     )
 
 
-def _typed(value: str, violations: list[str] | None, outputs: dict[str, str], mark: str | None, space: Any) -> Any:
+def _typed(
+    value: str | None, violations: list[str] | None, outputs: dict[str, str], mark: str | None, space: Any
+) -> Any:
     from swarmtune.reading.numbers import NumberStyle
     from swarmtune.reading.results import read_value
     from swarmtune.trials import RESERVED, Measurement
 
     for name in outputs.keys() & {*space, *RESERVED}:
         raise SwarmtuneError(f"an output cannot be named {name!r}: the history has that column.")
-    numbers = NumberStyle([value, *(violations or ()), *outputs.values()], None, mark)
+    numbers = NumberStyle([value or "", *(violations or ()), *outputs.values()], None, mark)
     broken = [numbers.read(text) for text in violations] if violations else None
-    return Measurement(read_value(value, numbers), broken, {name: numbers.read(text) for name, text in outputs.items()})
+    return Measurement(
+        None if value is None else read_value(value, numbers),
+        broken,
+        {name: numbers.read(text) for name, text in outputs.items()},
+    )
 
 
 def status(
@@ -191,6 +200,6 @@ def status(
     points = state["pending_points"]
     columns = list(dict.fromkeys(name for point in points for name in point))
     listed = (
-        "\nPending:\n" + table([columns, *([p.get(c, "") for c in columns] for p in points)], "  ") if points else ""
+        "\nPending:\n" + aligned([columns, *([p.get(c, "") for c in columns] for p in points)], "  ") if points else ""
     )
     show(as_json, state, status_text(state) + listed)

@@ -8,7 +8,8 @@ import typer
 from swarmtune.cli import exports
 from swarmtune.cli import options as shared
 from swarmtune.cli.ask_tell import Folder
-from swarmtune.cli.output import note, show, table
+from swarmtune.cli.output import note, show
+from swarmtune.writing.columns import aligned
 
 
 def _opened(folder: Path) -> Any:
@@ -42,10 +43,12 @@ def predict(
         exports.check_target(out, "print the table")
     optimization = _opened(folder)
     space = optimization._goal.variables
-    points = read_bare_points(file, space, shared.decimal_mark(decimal))
+    points, others = read_bare_points(file, space, shared.decimal_mark(decimal))
     predicted = optimization.predict(points)
     _say_how_well(optimization)
-    columns = [*space, *predicted.columns]
+    labels = [name for own in others[:1] for name in own if name not in predicted]
+    columns = [*labels, *space, *predicted.columns]
+    points = [{name: own[name] for name in labels} | params for own, params in zip(others, points, strict=True)]
     records = [params | row for params, row in zip(points, predicted.to_dict("records"), strict=True)]
     rows = [[record.get(column) for column in columns] for record in records]
     if out is not None:
@@ -63,5 +66,5 @@ def importance(folder: Folder, as_json: shared.Json = False) -> None:
     show(
         as_json,
         {"importance": shares.to_dict(), **shares.attrs},
-        table([["variable", *spelt.columns], *spelt.itertuples()]),
+        aligned([["variable", *spelt.columns], *spelt.itertuples()]),
     )

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from swarmtune.cli import options as shared
-from swarmtune.cli.output import show, table
+from swarmtune.cli.output import show
+from swarmtune.writing.columns import aligned
 
 # Defaults and ranges that depend on the problem are shown for the report's protocol.
 _DIM, _BUDGET = 10, 50_000
@@ -42,9 +43,10 @@ def list_(
         entry = _algorithm(algo)
         rows = [[key, p["default"], p["tuned"] or "", p["meaning"]] for key, p in entry["parameters"].items()]
         heading = f"{entry['summary']}. Values for {_DIM} variables and {_BUDGET:,} evaluations:\n"
-        show(as_json, entry, heading + table([["parameter", "default", "tuned over", "meaning"], *rows], "  "))
+        show(as_json, entry, heading + aligned([["parameter", "default", "tuned over", "meaning"], *rows], "  "))
         return
     entries = {name: _algorithm(name) for name in algorithms()}
+    for_several = {name: _algorithm(name) for name in algorithms(objectives=2)}
     suites: dict[str, dict[str, Any]] = {
         name: {
             "problems": [p.name for p in s.problems],
@@ -66,10 +68,15 @@ def list_(
     ]
     sections = {
         "Algorithms (`swarmtune list NAME` shows parameters)": [[name, e["summary"]] for name, e in entries.items()],
+        "Algorithms for several objectives": [[name, e["summary"]] for name, e in for_several.items()],
         "Problems (prefix a name with shifted-, rotated- or noisy-)": [
             [n, f"{f.box[0]}:{f.box[1]}"] for n, f in FUNCTIONS.items()
         ],
         "Suites": suite_rows,
     }
-    text = "\n\n".join(f"{title}\n{table(rows, '  ')}" for title, rows in sections.items())
-    show(as_json, {"algorithms": entries, "problems": list(FUNCTIONS), "suites": suites}, text)
+    text = "\n\n".join(f"{title}\n{aligned(rows, '  ')}" for title, rows in sections.items())
+    show(
+        as_json,
+        {"algorithms": entries, "for_several_objectives": for_several, "problems": list(FUNCTIONS), "suites": suites},
+        text,
+    )

@@ -4,7 +4,6 @@ import contextlib
 import json
 import math
 import sys
-from collections.abc import Sequence
 from typing import Any
 
 
@@ -36,10 +35,3 @@ def note(text: str) -> None:
 def prints_to_stderr() -> contextlib.AbstractContextManager[Any]:
     """For the time that a user's own code runs, so that stdout holds the result alone."""
     return contextlib.redirect_stdout(sys.stderr)
-
-
-def table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
-    cells = [[f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) for row in cells)
-    return "\n".join(indent + line.rstrip() for line in lines)

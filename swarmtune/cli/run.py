@@ -4,8 +4,9 @@ import time
 from typing import Any
 
 from swarmtune.cli import options as shared
-from swarmtune.cli.output import prints_to_stderr, show, table
+from swarmtune.cli.output import prints_to_stderr, show
 from swarmtune.errors import SwarmtuneError
+from swarmtune.writing.columns import aligned
 
 
 def run(
@@ -60,7 +61,7 @@ def run(
                 | {"parameters": getattr(opt, "parameters", params), "seconds": time.perf_counter() - started}
             )
     columns = ("problem", "dim", "fun", "error", "nfev")
-    text = table([columns, *([entry[column] for column in columns] for entry in results)])
+    text = aligned([columns, *([entry[column] for column in columns] for entry in results)])
     alone = results[0] if len(results) == 1 else {}
     if alone and alone["x"] is not None:
         text += f"\nx = {alone['x'].tolist()}"

@@ -39,7 +39,9 @@ Extend = Annotated[
 ]
 Objectives = Annotated[
     list[str] | None,
-    typer.Option("--objective", metavar="NAME[:max]", help="Optimize this output, in place of the value."),
+    typer.Option(
+        "--objective", metavar="NAME[:max]", help="Optimize this output, in place of the value. Repeat it for several."
+    ),
 ]
 
 
@@ -57,6 +59,8 @@ def _setup(
 ) -> "Setup":
     """`columns` is the start file's column of values and its decimal mark. `options` go to `checked_settings`."""
     from swarmtune.algorithms import find_algorithm
+    from swarmtune.algorithms.default import default_for
+    from swarmtune.core.goal import has_several
     from swarmtune.core.settings import checked_settings
     from swarmtune.reading.results import read_points
     from swarmtune.reading.space_file import read_space_file
@@ -65,7 +69,10 @@ def _setup(
     from swarmtune.spaces.space import shown
 
     space, defaults = read_space_file(space_file)
-    algo, params = shared.chosen_algorithm(algo), shared.fixed_params(param)
+    algo, params = (
+        default_for(shared.chosen_algorithm(algo), has_several(options["direction"])),
+        shared.fixed_params(param),
+    )
     # First, so that a --param is never taken for one of the other options.
     find_algorithm(algo).params.resolve(params, dim=len(space), budget=max(1, options["budget"]))
     settings = checked_settings(algo, space, **options, **params)
@@ -147,7 +154,8 @@ def init(
         constraints=constraints,
     )
     with OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer:
-        shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
+        if not setup.settings.goal.others:
+            shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
         if retry_failed:
             note(shared.retried_text(optimizer.retry_failed()))
         status = status_of(optimizer.peek())
@@ -246,7 +254,7 @@ def optimize(
             result_file,
             violation or (),
             shared.named_texts("--output", output),
-            objectives=[setup.settings.goal.objective] if objectives else (),
+            objectives=setup.settings.goal.objectives if objectives else (),
         ),
         timeout=timeout,
         retries=retries or 0,
@@ -264,7 +272,8 @@ def optimize(
         shared.chosen_workers(workers, scheduler) as chosen,
         OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer,
     ):
-        shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
+        if not setup.settings.goal.others:
+            shared.advise(shared.chosen_algorithm(algo), budget, len(setup.settings.goal.box))
         if retry_failed:
             note(shared.retried_text(optimizer.retry_failed()))
         running.optimize(optimizer, command, chosen, progress, keep_going)

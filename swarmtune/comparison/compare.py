@@ -26,6 +26,7 @@ from swarmtune.execution.runs import (
     error_of,
     instance_of,
     name_of,
+    names_a_front_swarm,
     protocol_params,
     result_of_run,
     run_algorithm,
@@ -133,7 +134,14 @@ def run_comparison(
     progress: bool | None = None,
     _command: str | None = None,
 ) -> Comparison:
-    selection = select(suite=suite, problems=problems, dim=dim, bounds=bounds, budget=budget)
+    selection = select(
+        suite=suite,
+        problems=problems,
+        dim=dim,
+        bounds=bounds,
+        budget=budget,
+        for_fronts=names_a_front_swarm(algorithms),
+    )
     configurations = _configurations(algorithms, selection)
     has_auto = any(p["algo"] in NAMES and not find_algorithm(p["algo"]).is_swarm for p in configurations.values())
     if has_auto and not shift and any(isinstance(p, Problem) and not p.shift for p in selection.problems):

@@ -89,7 +89,10 @@ def as_constraints(violations: Any, count: int) -> Floats:
     return array[:, None] if array.ndim == 1 else array
 
 
-def as_measurements(count: int, values: Any, violations: Any = None, outputs: Any = None) -> list[Measurement]:
+def as_measurements(
+    count: int, values: Any, violations: Any = None, outputs: Any = None, objectives: Sequence[str] = (VALUE,)
+) -> list[Measurement]:
+    values = _by_objective(values, count, objectives) if len(objectives) > 1 and not are_named(values) else values
     stated = [None] * count if violations is None else as_constraints(violations, count).tolist()
     further = as_outputs(outputs, count)
     if not are_named(values):
@@ -97,16 +100,41 @@ def as_measurements(count: int, values: Any, violations: Any = None, outputs: An
     if isinstance(values, list | tuple):
         values = [row if hasattr(row, "items") else {VALUE: row} for row in values]  # a failure needs no names
     rows = _as_rows("values", values, count, [name for name in RESERVED if name != VALUE])
+    for row in rows:
+        if not np.isfinite([row.get(name, 0.0) for name in objectives]).all():
+            row[VALUE] = np.nan
     return [
         Measurement(row.pop(VALUE, None), own, row | more) for row, own, more in zip(rows, stated, further, strict=True)
     ]
+
+
+def _by_objective(values: Any, count: int, objectives: Sequence[str]) -> Any:
+    """Rows become dicts. In place of a row, one NaN or None is a failure."""
+    values = values.to_numpy() if hasattr(values, "columns") else values
+    rows = values.tolist() if hasattr(values, "tolist") and not np.ma.isMaskedArray(values) else values
+    if not hasattr(rows, "__len__") or isinstance(rows, str):
+        return values
+    if not any(np.ndim(row) for row in rows):
+        if count != 1 or len(rows) == 1:
+            return values
+        rows = [rows]
+    named = []
+    for row in rows:
+        numbers = _as_floats("values", row)
+        if numbers.shape != (len(objectives),) and (numbers.size != 1 or np.isfinite(numbers).all()):
+            raise SwarmtuneError(
+                f"each point needs {len(objectives)} values ({', '.join(objectives)}), got {row!r:.80}."
+            )
+        named.append(dict(zip(objectives, numbers.tolist(), strict=True)) if numbers.size > 1 else {VALUE: np.nan})
+    return named
 
 
 def are_named(values: Any) -> bool:
     """Whether they come as a dict per point, or as a dict or a DataFrame of columns."""
     if isinstance(values, list | tuple):
         return any(isinstance(row, Mapping) for row in values)
-    return isinstance(values, Mapping) or (hasattr(values, "columns") and len(values.columns) > 1)
+    columns = getattr(values, "columns", ())
+    return isinstance(values, Mapping) or (len(columns) > 1 and all(isinstance(name, str) for name in columns))
 
 
 def refuse_unless_pending(ids: Ints, pending: Ints, next_id: int) -> None:

@@ -57,7 +57,7 @@ class Campaign:
         self.log, self.past = log, Past()
         self.value_names: list[str] = []  # what else the value has been called, such as its column; the latest first
         self.adopt(settings)
-        self.leaders = Leaders([[0, self.goal.direction]], settings.noisy)
+        self.leaders = Leaders(self.goal, [[0, self.goal.direction]], settings.noisy, log is not None)
         self.carried: dict[int, Trial] = {}  # pending, but not in the present search
         self.guesses: list[Params] = []  # that the present search began with
         self.lowest_id, self.has_stated_violations = 0, False
@@ -90,10 +90,10 @@ class Campaign:
             self.build_search()
         else:
             self.search.restore(state)
-        is_direct = settings.is_plain_swarm and not goal.constraints and goal.objective == VALUE
+        is_direct = settings.is_plain_swarm and not goal.constraints and (goal.objective == VALUE or bool(goal.others))
         self.swarm = self.search if is_direct else None
-        if is_direct and VALUE not in self.measured:  # its results may never pass through `keep`
-            self.measured = [VALUE, *self.measured]
+        if is_direct:  # its results may never pass through `keep`
+            self.measured = list(dict.fromkeys([*map(goal.column_of, goal.objectives), *self.measured]))
         if self.log is not None:
             self.log.read_arrays_as(goal, settings.algorithm.name)
 
@@ -181,6 +181,14 @@ class Campaign:
         swarm = self.swarm
         if swarm is None or self.past.next_id or self.carried:
             return False
+        if (front := self.leaders.front) is not None:
+            if (points := swarm.take_whole_round(ids, values)) is None:
+                return False
+            front.offer(ids, values * self.goal.signs, points)
+            front.counted(len(ids))
+            if self.log is not None:
+                self.log.put_arrays(ids.copy(), points, values.copy())
+            return True
         if self.log is None:
             return bool(swarm.take_whole_round(ids, values))
         points = swarm.queue.points[: swarm.waiting].copy()
@@ -209,6 +217,8 @@ class Campaign:
 
     def history(self, standing: Standing) -> Floats:
         """Rows of (evaluations, best feasible value)."""
+        if self.goal.others:
+            return np.empty((0, 2))
         own = history_of(standing.progress)
         if not self.past.searches:
             return own

@@ -8,12 +8,13 @@ import copy
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.core.campaign import Campaign, Past
-from swarmtune.core.goal import NEAR, has_failed, rank
+from swarmtune.core.goal import NEAR, Goal, has_failed, rank
 from swarmtune.core.settings import Settings
 from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.space import Params
@@ -67,7 +68,14 @@ def _follows(campaign: Campaign, old: Trial, new: Trial) -> bool:
         return False
     if before == after or (has_failed(before) and has_failed(after)) or goal.why_left_out(new):
         return True
-    return campaign.search.retell(new.id - campaign.past.next_id, goal.sign * after.value, after.constraints)
+    return campaign.search.retell(new.id - campaign.past.next_id, _values(goal, after), after.constraints)
+
+
+def _values(goal: Goal, outcome: Outcome) -> Any:
+    """In the user's units: a number, or a row for several objectives."""
+    if not goal.others:
+        return goal.sign * outcome.value
+    return goal.signs * ([outcome.value, *outcome.others] if outcome.others else math.nan)
 
 
 def _take(campaign: Campaign, told: Sequence[Trial]) -> None:
@@ -81,7 +89,7 @@ def _take(campaign: Campaign, told: Sequence[Trial]) -> None:
         campaign.leaders.consider(goal, trial, outcome)
         if trial.asked is not None:
             campaign.search.move(trial.id - first, goal.point(trial.params))
-    values = goal.sign * np.array([outcome.value for outcome in outcomes])
+    values = np.array([_values(goal, outcome) for outcome in outcomes])
     campaign.search.take(np.array([trial.id - first for trial in told]), values, constraints)
 
 
@@ -117,7 +125,7 @@ def restart(
         results = [everything[id_] for id_ in sorted(everything) if not everything[id_].is_pending]
         earlier = new.weigh(results)
         _recount(new, results)
-    if settings.algorithm.is_swarm and not settings.unique:
+    if settings.algorithm.is_swarm and not (settings.unique or settings.algorithm.finds_fronts):
         # Half of the swarm starts afresh, or it could never leave the old bounds or a wrong best behind.
         best, own_bests = sorted(earlier, key=lambda entry: rank(entry[1])), _own_bests(campaign, settings)
         size = settings.params.swarm_size
@@ -144,7 +152,7 @@ def _recount(campaign: Campaign, results: Sequence[Trial]) -> None:
         outcome = goal.outcome(trial)
         past.count(trial, goal.has_failed(trial))
         values.append(outcome.value if rank(outcome)[0] == 0 and not goal.why_left_out(trial) else math.nan)
-    if past.nfev:
+    if past.nfev and not goal.others:
         best = goal.sign * np.fmin.accumulate(values)[-past.nfev :]
         past.history = [[mark, best[mark - 1]] for mark in history_marks(past.nfev).tolist()]
 
@@ -155,6 +163,8 @@ def _remembered(campaign: Campaign, standing: Standing, past: Past) -> list[Tria
     past.nfev, past.nfail = before.nfev + int(counters["recorded"]), before.nfail + int(counters["failed"])
     past.spent = dict(Counter(before.spent) + Counter(standing.spent))
     past.history = campaign.history(standing).tolist()
+    if goal.others:
+        return campaign.leaders.front_trials(goal) or [*filter(None, [campaign.leaders.best])]
     best = campaign.best(standing)
     if best is None:
         return []

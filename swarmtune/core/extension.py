@@ -6,11 +6,12 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from swarmtune.algorithms import find_algorithm
 from swarmtune.core.campaign import Campaign
 from swarmtune.core.commit import restart
 from swarmtune.core.goal import Goal, checked_goal
 from swarmtune.core.notices import name_left_out, usable_guesses
-from swarmtune.core.settings import Settings, checked_budget
+from swarmtune.core.settings import Settings, checked_budget, checked_settings
 from swarmtune.errors import SwarmtuneError, located, unknown
 from swarmtune.spaces.space import Params, Space, checked_value
 from swarmtune.storage.changes import differences, refuse_changes
@@ -34,7 +35,10 @@ def _lasting(settings: Settings, free: Sequence[str]) -> dict[str, Any]:
 def is_extension(place: PathLike | None, stored: Settings, wanted: Settings, extend: bool) -> bool:
     """Whether the wanted settings extend the stored ones, rather than repeat them. Any other change is refused."""
     free = [*_EXTENDABLE, *(name for name, value in _derived(stored).items() if _derived(wanted).get(name) != value)]
-    refuse_changes(place, _lasting(stored, free), _lasting(wanted, free))
+    lasting = [_lasting(settings, free) for settings in (stored, wanted)]
+    if bool(stored.goal.others) != bool(wanted.goal.others) and stored.algorithm is not wanted.algorithm:
+        lasting = [{key: own[key] for key in ("seed", "noisy", "variables")} for own in lasting]
+    refuse_changes(place, lasting[0], lasting[1])
     before, now = (json.loads(json.dumps(s.describe())) for s in (stored, wanted))
     if stored.goal.space is not None and before["bounds"].keys() == now["bounds"].keys():
         before["order of the variables"], now["order of the variables"] = list(before["bounds"]), list(now["bounds"])
@@ -46,7 +50,13 @@ def is_extension(place: PathLike | None, stored: Settings, wanted: Settings, ext
 
 
 def extended(
-    settings: Settings, budget: int | None, bounds: Any, direction: Any, requires: Any, constraints: Any
+    settings: Settings,
+    budget: int | None,
+    bounds: Any,
+    direction: Any,
+    requires: Any,
+    constraints: Any,
+    algo: str | None,
 ) -> Settings:
     """The settings with whatever is not None in place of what they have."""
     goal, params = settings.goal, settings.params
@@ -72,11 +82,25 @@ def extended(
     if settings.target is not None and new.direction != goal.direction:
         logging.getLogger("swarmtune").warning("The target %g is dropped: it was for another goal.", settings.target)
         settings = dataclasses.replace(settings, target=None)
-    return dataclasses.replace(settings, goal=new, budget=budget, params=params)
+    if settings.stall is not None and new.others:
+        logging.getLogger("swarmtune").warning("The stop at a stall is dropped: it is for one objective.")
+        settings = dataclasses.replace(settings, stall=None)
+    if algo is None or find_algorithm(algo) is settings.algorithm:
+        return dataclasses.replace(settings, goal=new, budget=budget, params=params)
+    fresh = checked_settings(algo, new.box.tolist(), budget=budget, seed=settings.seed, noisy=settings.noisy)
+    return dataclasses.replace(fresh, goal=new)
 
 
 def _named_direction(direction: Any, goal: Goal) -> Any:
-    return {goal.objective: direction} if isinstance(direction, str) else direction
+    """Bare directions keep the objectives' names."""
+    words = direction if isinstance(direction, list | tuple) else [direction]
+    if isinstance(direction, Mapping):
+        return direction
+    if len(words) != len(goal.objectives):
+        raise SwarmtuneError(
+            "name the objectives, so that it knows which outputs they are: direction={'mass': 'minimize', ...}."
+        )
+    return dict(zip(goal.objectives, words, strict=True))
 
 
 def go_on(

@@ -2,9 +2,11 @@
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.core.requirements import Requirements, as_list
@@ -18,6 +20,7 @@ from swarmtune.trials import RESERVED, VALUE, Measurement, Trial
 FAILED = Outcome(math.nan)
 # A point that was run this close to the one asked for, as a share of each range, stands in for it.
 NEAR = 0.02
+MOST_OBJECTIVES = 20
 _SIGNS = {"minimize": 1.0, "maximize": -1.0}
 
 
@@ -41,6 +44,7 @@ class Goal:
     sign: float  # -1 when maximising
     requires: Requirements | None
     constraints: tuple[Rule, ...]  # on the outputs
+    others: tuple[tuple[str, float], ...] = ()  # further objectives, each with its sign
     value_names: tuple[str, ...] = ()  # what else the value has been called, such as its column; the latest first
 
     @functools.cached_property
@@ -52,13 +56,29 @@ class Goal:
     def needed(self) -> list[str]:
         """The measured numbers without which a trial cannot be ranked."""
         limited = sorted({name for rule in self.constraints for name in rule.names} - set(self.variables))
-        return list(dict.fromkeys([self.objective, *limited]))
+        return list(dict.fromkeys([*self.objectives, *limited]))
 
     @property
     def direction(self) -> Any:
         """As the argument of that name gives it."""
-        word = "minimize" if self.sign > 0 else "maximize"
-        return word if self.objective == VALUE else {self.objective: word}
+        words = ["minimize" if sign > 0 else "maximize" for sign in self.signs]
+        if self.objectives == _unnamed(len(words)):
+            return words if self.others else words[0]
+        return dict(zip(self.objectives, words, strict=True))
+
+    @functools.cached_property
+    def objectives(self) -> list[str]:
+        return [self.objective, *(name for name, _ in self.others)]
+
+    @functools.cached_property
+    def signs(self) -> Floats:
+        return np.array([self.sign, *(sign for _, sign in self.others)])
+
+    def measurement_of(self, row: Sequence[float], violations: Sequence[float] | None = None) -> Measurement:
+        """From a number for each objective."""
+        numbers = dict(zip(map(self.column_of, self.objectives), row, strict=True))
+        value = numbers.pop(VALUE, None)
+        return Measurement(value if all(map(math.isfinite, row)) or not self.others else math.nan, violations, numbers)
 
     def column_of(self, name: str) -> str:
         """Where a table of trials has the number of this name."""
@@ -76,7 +96,7 @@ class Goal:
 
     def with_objective(self, measured: Measurement) -> Measurement:
         """A number that came without a name is the objective's, unless that is there already."""
-        if measured.value is None or not measured.has_worked or self.objective in self.numbers(measured):
+        if self.others or measured.value is None or not measured.has_worked or self.objective in self.numbers(measured):
             return measured
         return measured._replace(value=None, outputs={self.objective: measured.value, **measured.outputs})
 
@@ -132,7 +152,11 @@ class Goal:
         if self.constraints:
             known = {**numbers, **self.present(trial.params)}
             excesses = [excess for rule in self.constraints for excess in rule.excesses(known) or [0.0]]
-        return Outcome(self.sign * numbers.get(self.objective, math.nan), (*excesses, *(measured.violations or ())))
+        value, others = self.sign * numbers.get(self.objective, math.nan), tuple[float, ...]()
+        if self.others:
+            others = tuple(sign * numbers.get(name, math.nan) for name, sign in self.others)
+            value = value if all(map(math.isfinite, others)) else math.nan
+        return Outcome(value, (*excesses, *(measured.violations or ())), False, others)
 
     def has_failed(self, trial: Trial) -> bool:
         """One that lacks a number which the goal has needed only since has not failed."""
@@ -211,7 +235,7 @@ class Goal:
     def refuse_if_incomplete(self, trial: Trial) -> None:
         for name in self.missing(trial):
             limits = [rule.text for rule in self.constraints if name in rule.names]
-            user = f"the constraint {limits[0]!r}" if limits else "the objective"
+            user = f"the constraint {limits[0]!r}" if limits and name not in self.objectives else "the objective"
             has = f"it has only {', '.join(trial.mean.outputs)}" if trial.mean.outputs else "it has no outputs"
             raise SwarmtuneError(f"{user} needs the output {name!r} of each result; {has}.")
 
@@ -227,14 +251,24 @@ class Goal:
         return described
 
 
-def _checked_objective(direction: Any, variables: Collection[str]) -> tuple[str, float]:
-    named = direction if isinstance(direction, Mapping) else {VALUE: direction}
-    if len(named) != 1:
-        raise SwarmtuneError(f"direction names one objective, as in {{'mass': 'minimize'}}; got {direction!r:.80}.")
-    ((name, word),) = named.items()
-    if not isinstance(name, str) or not name or (name != VALUE and name in (*RESERVED, *variables)):
-        raise SwarmtuneError(f"an objective cannot be named {name!r}: it needs a column of its own in the results.")
-    return name, _SIGNS[one_of("direction", word, _SIGNS)]
+def _unnamed(count: int) -> list[str]:
+    return [VALUE] if count == 1 else [f"{VALUE}{k}" for k in range(count)]
+
+
+def has_several(direction: Any) -> bool:
+    return isinstance(direction, Mapping | list | tuple) and len(direction) > 1
+
+
+def _checked_objectives(direction: Any, variables: Collection[str]) -> list[tuple[str, float]]:
+    if not isinstance(direction, Mapping):
+        words = direction if isinstance(direction, list | tuple) else [direction]
+        direction = dict(zip(_unnamed(len(words)), words, strict=True))
+    if not 1 <= len(direction) <= MOST_OBJECTIVES:
+        raise SwarmtuneError(f"direction names 1 to {MOST_OBJECTIVES} objectives, got {len(direction)}.")
+    for name in direction:
+        if not isinstance(name, str) or not name or (name != VALUE and name in (*RESERVED, *variables)):
+            raise SwarmtuneError(f"an objective cannot be named {name!r}: it needs a column of its own in the results.")
+    return [(name, _SIGNS[one_of("direction", word, _SIGNS)]) for name, word in direction.items()]
 
 
 def checked_goal(bounds: Any, direction: Any, requires: Any, constraints: Any) -> Goal:
@@ -247,12 +281,13 @@ def checked_goal(bounds: Any, direction: Any, requires: Any, constraints: Any) -
             "an optimizer's constraints are texts on its outputs, such as 'mass <= 3'. Give a function as `requires`, "
             "or tell its numbers as `violations`."
         )
-    objective, sign = _checked_objective(direction, space or ())
+    (objective, sign), *others = _checked_objectives(direction, space or ())
     return Goal(
         space=space,
         box=box,
         objective=objective,
         sign=sign,
+        others=tuple(others),
         requires=Requirements(conditions, space or box_space(box), space is not None) if conditions else None,
         constraints=tuple(map(Rule, as_list(constraints))),
     )

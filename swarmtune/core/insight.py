@@ -3,6 +3,7 @@
 import functools
 import logging
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,7 @@ from swarmtune.core.table import output_names
 from swarmtune.core.warm_start import as_points
 from swarmtune.errors import SwarmtuneError, located
 from swarmtune.models.blas import one_blas_thread
+from swarmtune.models.failures import are_penalties
 from swarmtune.models.forecast import Forecast
 from swarmtune.models.regression import Prior, best_and_spread
 from swarmtune.spaces.cube import Cube
@@ -25,6 +27,8 @@ from swarmtune.trials import VALUE, Trial
 
 _MOST_TRIALS, _MOST_CONSIDERED = 250, 2000
 _SAMPLES, _BLOCK = 512, 2048
+_FURTHEST = 3.0  # ranges from the middle, for a result outside the bounds
+_log = logging.getLogger("swarmtune")
 
 
 class Insight:
@@ -32,7 +36,7 @@ class Insight:
         self.goal, self.cube = goal, Cube(goal.variables)
         self._prior = Prior(self.cube, is_noisy, has_trend=True)
         worked = [trial for trial in trials if not trial.is_pending and trial.mean.has_worked]
-        # A result just outside the bounds or the rules still teaches something.
+        # A result outside the bounds or the rules still teaches something.
         self._trials = [trial for trial in worked if not goal.why_out_of_bounds(trial.params) or self._is_close(trial)]
         if not self._trials:
             raise SwarmtuneError("there is nothing to learn from yet: no result within the bounds has succeeded.")
@@ -43,7 +47,7 @@ class Insight:
     def _is_close(self, trial: Trial) -> bool:
         present = self.goal.present(trial.params)
         unit = self.cube.encode([present])[0]
-        is_placed = all(abs(unit[d] - 0.5) < 0.7 for d, name in enumerate(self.cube.names) if name in present)
+        is_placed = all(abs(unit[d] - 0.5) < _FURTHEST for d, name in enumerate(self.cube.names) if name in present)
         fixed = {name: value for name, value in present.items() if name not in self.cube.names}
         is_whole = "has no value" not in (self.goal.why_out_of_bounds(trial.params) or "")
         return (
@@ -76,12 +80,17 @@ class Insight:
                 pairs = [(params, number) for params, number in found if math.isfinite(number)][: 4 * _MOST_TRIALS]
                 if 2 * len(pairs) >= len(self._chosen):
                     break
-            points, numbers = zip(*pairs, strict=True) if pairs else ((), ())
-            with one_blas_thread(), np.errstate(all="ignore"):
-                self._forecasts[name] = (
-                    Forecast(self.features(points), np.array(numbers), self._prior) if pairs else None
-                )
+            self._forecasts[name] = self._fitted(name, pairs) if pairs else None
         return self._forecasts[name]
+
+    def _fitted(self, name: str, pairs: list[tuple[Any, float]]) -> Forecast:
+        x, values = self.features([params for params, _ in pairs]), np.array([number for _, number in pairs])
+        is_penalty = are_penalties(values, x) | are_penalties(-values, x)
+        if 0 < is_penalty.sum() < len(values):
+            _log.warning("%d values of %s look like penalties, and are left out of its model.", is_penalty.sum(), name)
+            x, values = x[~is_penalty], values[~is_penalty]
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return Forecast(x, values, self._prior)
 
     def useful(self, name: str) -> Forecast | None:
         forecast = self.forecast(name)
@@ -91,6 +100,8 @@ class Insight:
         forecast = self.forecast(name)
         if forecast is None:
             return f"{name} has not been measured."
+        if forecast.spread == 0 and forecast.points > 1:
+            return f"{name} has been the same in every result."
         if forecast.is_useful:
             share = min(forecast.explained, 0.999)
             return f"The model of {name} explains {share:.1%} of the variation in results that it had not seen."
@@ -104,10 +115,14 @@ class Insight:
         frame.attrs["r2"] = {name: math.nan if own is None else own.explained for name, own in forecasts.items()}
         frame.attrs["better_than_chance"] = {name: self.useful(name) is not None for name in self.names}
         for name in self.names:
-            logging.getLogger("swarmtune").log(
-                logging.INFO if self.useful(name) else logging.WARNING, "%s", self.quality_text(name)
-            )
+            _log.log(logging.INFO if self.useful(name) else logging.WARNING, "%s", self.quality_text(name))
         return frame
+
+    def _why_little_is_known(self, params: Params) -> str | None:
+        try:
+            return self.goal.why_outside(params, is_measured=True)
+        except SwarmtuneError:  # a function in `requires` that the checkpoint could not hold
+            return None
 
     def predict(self, points: Any) -> pd.DataFrame:
         space, is_frame = self.goal.variables, isinstance(points, pd.DataFrame)
@@ -123,10 +138,8 @@ class Insight:
                         raise SwarmtuneError(
                             f"nothing is known of {name} = {value!r}, which is outside {summary(variable)}."
                         )
-        if outside := sum(self.goal.why_out_of_bounds(params) is not None for params in named):
-            logging.getLogger("swarmtune").warning(
-                "%d of the points lie outside the bounds, where little is known.", outside
-            )
+        for reason, count in Counter(filter(None, map(self._why_little_is_known, named))).items():
+            _log.warning("Little is known where %d of the points lie: %s.", count, reason)
         x, columns = self.features(named), dict[str, Floats]()
         blocks = np.array_split(x, len(x) // _BLOCK + 1)
         for name in self.names:
@@ -137,7 +150,8 @@ class Insight:
                     if forecast
                     else np.full((3, len(x)), np.nan)
                 )
-            columns |= dict(zip((name, f"{name}_low", f"{name}_high"), found, strict=True))
+            ends = (f"{end} (interval)" if end in self.names else end for end in (f"{name}_low", f"{name}_high"))
+            columns |= dict(zip((name, *ends), found, strict=True))
         return self._with_quality(pd.DataFrame(columns, index=points.index if is_frame else None))
 
     @functools.cached_property

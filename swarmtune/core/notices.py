@@ -68,3 +68,11 @@ def given_up(goal: Goal, pending: Iterable[Trial]) -> list[Trial]:
     if reasons:
         _log.warning("Some pending points are given up, and not run: %s.", _grouped(reasons))
     return [Trial(id_, {}, [Measurement(math.nan)]) for id_ in reasons]
+
+
+def name_lapsing_sums(goal: Goal) -> None:
+    parts = goal.requires.linear_parts() if goal.requires else []
+    for name in sorted({name for part in parts if len(part[0]) > 2 for name in part[0] if goal.variables[name].when}):
+        _log.warning(
+            "A rule in `requires` adds up %s, and does not apply at all to points where that does not exist.", name
+        )

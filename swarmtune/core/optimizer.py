@@ -54,6 +54,7 @@ class Optimizer:
     bounds: (low, high) pairs, a scipy.optimize.Bounds or a Space.
     budget: the number of evaluations, failed ones included.
     direction: "minimize" or "maximize". With a dict such as {"mass": "minimize"}, that output is the objective.
+        A list or a dict of several makes it look for the front of their trade-offs.
     parallel: the most points under way at once. By default that is a whole swarm; for auto it is 1, or the n
         of `ask(n)`.
     asynchronous: go on as soon as any result is in. The trajectory then depends on the order of the results, which
@@ -217,6 +218,7 @@ class Optimizer:
     ) -> None:
         """Give the values of any pending points, in any order. On an error nothing is taken.
 
+        With several objectives, a point's value is a row of numbers, or a dict by name.
         NaN, None, a masked or an infinite value marks a failure. `violations` has one number per point, or a row of
         them, where anything above 0 is a broken constraint: a feasible point beats every infeasible one. auto models
         each constraint, so give it the numbers below 0 too.
@@ -234,11 +236,15 @@ class Optimizer:
         replace, replicate = switch("replace", replace, False), switch("replicate", replicate, False)
         if not (replace or replicate):
             arguments.refuse_unless_pending(ids, campaign.pending_ids(), campaign.next_id)
-        if is_first and campaign.swarm and not (campaign.carried or arguments.are_named(values)):
+        if (
+            is_first
+            and campaign.swarm
+            and not (campaign.carried or campaign.goal.others or arguments.are_named(values))
+        ):
             count = len(ids)
             campaign.take_arrays(ids, arguments.as_values(values, count), arguments.as_constraints(violations, count))
         else:
-            measurements = arguments.as_measurements(len(ids), values, violations, outputs)
+            measurements = arguments.as_measurements(len(ids), values, violations, outputs, campaign.goal.objectives)
             tell_measured(self, ids, measurements, as_run, replace, replicate)
 
     def add(self, points: Any, values: Any, violations: Any = None, *, outputs: Any = None) -> None:
@@ -256,14 +262,15 @@ class Optimizer:
         requires: Any = None,
         constraints: Any = None,
         fill: Any = None,
+        algo: str | None = None,
     ) -> None:
         """Go on with whatever is given in place of what the run has. `[]` lifts all of `requires` or `constraints`.
 
         `budget` is the new total. `bounds` may add, fix or remove variables and change their choices; `fill` says by
         name what a new variable was in the trials so far. Every result is read anew: those that no longer count are
-        named, and stay in `evaluations`. Pending points stay pending.
+        named, and stay in `evaluations`. Pending points stay pending. `algo` may change with the number of objectives.
         """
-        wanted = extended(self._settings, budget, bounds, direction, requires, constraints)
+        wanted = extended(self._settings, budget, bounds, direction, requires, constraints, algo)
         has_functions = not all(isinstance(entry, str) for entry in as_list(requires))
         go_on(
             self._campaign,
@@ -274,7 +281,7 @@ class Optimizer:
             has_new_functions=has_functions,
             is_restated=False,
         )
-        self._started = time.monotonic()
+        self._started, self.parallel = time.monotonic(), self._parallel
 
     def retry_failed(self, ids: Any = None) -> Batch:
         """Make the failed points, or those with these ids, pending again at no cost in budget.
@@ -312,7 +319,10 @@ class Optimizer:
         """The best of everything told so far."""
         from swarmtune.core.result import Result  # which loads SciPy
 
-        return Result(summary_of(self)[0])._from(self if self._campaign.log is not None else None)
+        fields = summary_of(self)[0]
+        if "front" in fields:
+            fields["front"] = table.frame(*fields["front"])
+        return Result(fields)._from(self if self._campaign.log is not None else None)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint atomically; `swarmtune.load` goes on from it, pending points included."""

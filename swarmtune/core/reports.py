@@ -12,7 +12,7 @@ from typing import Any
 from swarmtune.core.campaign import Campaign
 from swarmtune.core.commit import commit, restart
 from swarmtune.core.goal import Goal
-from swarmtune.core.notices import name_left_out, usable_guesses
+from swarmtune.core.notices import name_lapsing_sums, name_left_out, usable_guesses
 from swarmtune.errors import SwarmtuneError
 from swarmtune.spaces.space import Params
 from swarmtune.spaces.variables import Float, Variable
@@ -287,6 +287,7 @@ def begin(campaign: Campaign, start: Start, guesses: Sequence[Params], earlier: 
     campaign.open(start._replace(earlier=campaign.weigh(trials)))
     campaign.keep(trials)
     name_left_out(goal, trials)
+    name_lapsing_sums(goal)
     known = [trial.params for trial in trials] if campaign.settings.unique else []
     campaign.guesses = usable_guesses(goal, guesses, known)
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from scipy.optimize import OptimizeResult
 
-from swarmtune.core.summary import account_text
+from swarmtune.core.summary import account_text, spelt
 from swarmtune.writing import markup
 
 if TYPE_CHECKING:
@@ -20,6 +20,9 @@ class Result(OptimizeResult):
     `feasible` and `violation` its constraints. `nfev` counts evaluations and `nfail` the failed ones among them.
     `history` has at most 251 rows of (evaluations, best feasible value). `reached_at` is the evaluation
     that first met the target, or None. `message` says why the run ended.
+
+    With several objectives, `front` is a DataFrame of the feasible points that nothing beats. `x` and `params` are a
+    balanced one of them, `fun` has its objectives, and `history` follows the front's hypervolume.
 
     With `keep_evaluations=True`, `minimize` adds `evaluations`: every result, as a DataFrame.
 
@@ -40,10 +43,19 @@ class Result(OptimizeResult):
         """The convergence history, with the columns `evaluations` and `best`."""
         import pandas as pd
 
-        return pd.DataFrame({"evaluations": self.history[:, 0].astype(int), "best": self.history[:, 1]})
+        return pd.DataFrame(
+            {
+                "evaluations": self.history[:, 0].astype(int),
+                "hypervolume" if "front" in self else "best": self.history[:, 1],
+            }
+        )
 
     def _repr_html_(self) -> str:
-        outcome = "No result yet" if self.x is None else f"Best value {self.fun:.6g}"
+        outcome = (
+            "No result yet"
+            if self.x is None
+            else f"{'Balanced point' if 'front' in self else 'Best value'} {spelt(self.fun)}"
+        )
         counts = f"{self.algorithm} with seed {self.seed}: {self.nfev:,} evaluations, of which {self.nfail:,} failed."
         counts += f" {account_text(self)}" if len(self.spent) > 1 else ""
         point = list((self.params or {}).items())

@@ -43,9 +43,10 @@ class Search(Protocol):
     def origin(self, id_: int) -> tuple[str, str | None]:
         """A pending point's `Trial.part` and `Trial.confirms`."""
 
-    def take(self, ids: Ints, values: Floats, constraints: Floats) -> None: ...
+    def take(self, ids: Ints, values: Floats, constraints: Floats) -> None:
+        """With several objectives, `values` has a row per id."""
 
-    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+    def retell(self, id_: int, value: Any, constraints: Sequence[float]) -> bool:
         """Changes a result that has not yet been acted on. False for any other."""
 
     def move(self, id_: int, point: Floats) -> None:
@@ -72,9 +73,12 @@ class StrategySearch(Saved):
 
     saved = ("next_id", "stopped", "_is_exhausted", "_out", "_unasked", "_spent", "_rounds")
 
-    def __init__(self, build: Callable[[], BaseStrategy], start: Start, stops: Stops, confirms: bool) -> None:
+    def __init__(
+        self, build: Callable[[], BaseStrategy], start: Start, stops: Stops, confirms: bool, signs: Floats
+    ) -> None:
         """`confirms` says that the strategy goes on after a stop: a lucky value is no reason to skip that."""
         self._build, self._stops, self._confirms, self._dim = build, stops, confirms, len(start.box)
+        self._signs = signs
         self._strategy: BaseStrategy | None = None
         self._stored: State | None = None  # the strategy's state, until it is built
         self.round_size: int | None = None
@@ -96,8 +100,8 @@ class StrategySearch(Saved):
                 strategy.restore(self._stored)
             self._strategy, self._stored = strategy, None
         while self._unasked:
-            point, value, constraints = self._unasked.pop(0)
-            self._strategy.absorb(UNASKED, np.array(point), Outcome(value, tuple(constraints), is_free=True))
+            point, value, constraints, *others = self._unasked.pop(0)
+            self._strategy.absorb(UNASKED, np.array(point), Outcome(value, tuple(constraints), True, tuple(others)))
         if self.stopped:
             self._strategy.end_search()
         self._is_exhausted = self._is_exhausted or self._strategy.has_ended
@@ -119,7 +123,9 @@ class StrategySearch(Saved):
         return [(id_, entry) for id_, entry in self._out.items() if "value" in entry]
 
     def _count(self, progress: Progress, entry: dict[str, Any]) -> Outcome:
-        outcome = Outcome(self._stops.sign * entry["value"], tuple(entry["constraints"]))
+        outcome = Outcome(
+            self._stops.sign * entry["value"], tuple(entry["constraints"]), False, tuple(entry.get("others", ()))
+        )
         record(progress, entry.get("run", entry["point"]), entry["value"], outcome.violation)
         return outcome
 
@@ -166,12 +172,14 @@ class StrategySearch(Saved):
         return entry["part"], entry.get("confirms")
 
     def take(self, ids: Ints, values: Floats, constraints: Floats) -> None:
-        for id_, value, row in zip(ids.tolist(), values.tolist(), constraints.tolist(), strict=True):
-            self._out[str(id_)] |= {"value": value, "constraints": row}
+        values = values.reshape(len(ids), -1)
+        others = (values[:, 1:] * self._signs[1:]).tolist()
+        for id_, value, row, own in zip(ids.tolist(), values[:, 0].tolist(), constraints.tolist(), others, strict=True):
+            self._out[str(id_)] |= {"value": value, "constraints": row} | ({"others": own} if own else {})
         if self._stops.target is not None or self._stops.stall is not None:
             self.stopped = self.stopped or bool(has_stopped(self.standing().progress))
 
-    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+    def retell(self, id_: int, value: Any, constraints: Sequence[float]) -> bool:
         if str(id_) not in self._out or self.stopped:
             return False
         self.take(np.array([id_]), np.array([value]), np.array([constraints], dtype=float))
@@ -184,7 +192,7 @@ class StrategySearch(Saved):
     def add(self, point: Floats, outcome: Outcome) -> None:
         start_from(self.progress, point, self._stops.sign * outcome.value, outcome.violation)
         self.stopped = self.stopped or bool(has_stopped(self.progress))
-        self._unasked.append([point.tolist(), outcome.value, list(outcome.constraints)])
+        self._unasked.append([point.tolist(), outcome.value, list(outcome.constraints), *outcome.others])
         if self._strategy is not None:
             self.built()
 

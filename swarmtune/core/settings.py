@@ -4,10 +4,11 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from swarmtune.algorithms import find_algorithm
+from swarmtune.algorithms import FOR_SEVERAL, find_algorithm
 from swarmtune.algorithms.base import Method, SwarmParams
+from swarmtune.algorithms.default import default_for
 from swarmtune.arrays import settled_seed
-from swarmtune.core.goal import Goal, checked_goal
+from swarmtune.core.goal import Goal, checked_goal, has_several
 from swarmtune.errors import SwarmtuneError, real_number, switch, whole_number
 
 _MOST = 10**15  # evaluations
@@ -47,7 +48,16 @@ class Settings:
 
     @property
     def is_plain_swarm(self) -> bool:
-        return self.algorithm.is_swarm and not (self.unique or self.noisy or self.goal.requires)
+        is_in_its_element = self.algorithm.is_swarm and self.algorithm.finds_fronts == bool(self.goal.others)
+        return is_in_its_element and not (self.unique or self.noisy or self.goal.requires)
+
+    def __post_init__(self) -> None:
+        if self.goal.others and not self.algorithm.finds_fronts:
+            raise SwarmtuneError(
+                f"{self.algorithm.name} takes one objective. For several, use {', '.join(FOR_SEVERAL)}."
+            )
+        if self.goal.others and (self.target is not None or self.stall is not None):
+            raise SwarmtuneError("target and stall are for one objective; with several, stop by budget or by time.")
 
     def describe(self) -> dict[str, Any]:
         """As JSON data, and as `checked_settings` takes it. A run is resumed only with the same."""
@@ -77,7 +87,7 @@ def checked_settings(
     stall: int | None = None,
     **params: Any,
 ) -> Settings:
-    algorithm = find_algorithm(algo)
+    algorithm = find_algorithm(default_for(algo, has_several(direction)))
     for name in params.keys() & _OTHERS_KEYWORDS.keys() - algorithm.params.declared().keys():
         raise SwarmtuneError(f"there is no option {name!r}; {_OTHERS_KEYWORDS[name]}.")
     if asynchronous and not algorithm.asynchronous:

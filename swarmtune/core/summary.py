@@ -18,7 +18,7 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
     settings, goal, past, standing = campaign.settings, campaign.goal, campaign.past, campaign.search.standing()
     counters, history = standing.progress.counters[0], campaign.history(standing)
     nfev = past.nfev + int(counters["recorded"])
-    chosen = recommendation(goal, campaign.leaders, nfev) if settings.noisy else None
+    chosen = recommendation(goal, campaign.leaders, nfev) if settings.noisy and not goal.others else None
     best, error = chosen[:2] if chosen else (campaign.best(standing), math.nan)
     confirmations = len(chosen.trial.measurements) if chosen and chosen.is_confirmed else 0
     message = (
@@ -27,6 +27,10 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
         else f"running: {nfev} of {settings.budget} evaluations told"
     )
     fields: dict[str, Any] = {"fun": math.nan, "x": None, "params": None, "violation": math.nan, "found_by": None}
+    several: dict[str, Any] = {}
+    if goal.others:
+        best, several, remark = _of_a_front(campaign)
+        message += remark
     if best is None:
         message += "; no evaluation has succeeded"
     else:
@@ -38,7 +42,7 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
         fields |= {"violation": outcome.violation, "found_by": best.part or "an earlier search"}
         if chosen:
             message += f"; {chosen.remark}"
-        elif settings.noisy:
+        elif settings.noisy and not goal.others:
             message += "; the value is not confirmed, and probably lucky"
         if outcome.violation > 0:
             message += "; the best point is infeasible"
@@ -56,7 +60,26 @@ def summary(campaign: Campaign, is_done: bool, max_seconds: float | None) -> tup
         "seed": settings.seed,
         "confirmations": confirmations,
         "standard_error": error,
-    }, best
+    } | several, best
+
+
+def _of_a_front(campaign: Campaign) -> tuple[Trial | None, dict[str, Any], str]:
+    """The balanced trial, or else the least infeasible one; the fields that differ; and a remark."""
+    from swarmtune.core import choosing
+
+    goal, choices = campaign.goal, choosing.choices_of(campaign)
+    best = choices.trials[choices.balanced] if choices else campaign.leaders.best
+    numbers = goal.numbers(best.mean) if best else {}
+    fields: dict[str, Any] = {"fun": np.array([numbers.get(name, math.nan) for name in goal.objectives])}
+    fields |= {"front": choosing.records(goal, choices), "history": choosing.growth(campaign)}
+    if choices is None or best is None:
+        return best, fields, ""
+    remark = f"; the front has {len(choices.trials):,} point{'s' if len(choices.trials) > 1 else ''}"
+    if campaign.settings.noisy:
+        fields |= {"confirmations": len(best.measurements) - 1, "standard_error": choosing.standard_errors(goal, best)}
+        if once := sum(len(trial.measurements) == 1 for trial in choices.trials):
+            remark += f", and {once:,} of them were measured only once and may be lucky"
+    return best, fields, remark
 
 
 def _reached_at(campaign: Campaign, standing: Standing, history: np.ndarray) -> int | None:
@@ -85,3 +108,8 @@ def account_text(result: Mapping[str, Any]) -> str:
     """How the budget was spent, and which part found the best point."""
     shares = ", ".join(f"{part} {count:,}" for part, count in result["spent"].items())
     return f"Spent on: {shares}." + (f" Best found by: {result['found_by']}." if result["found_by"] else "")
+
+
+def spelt(fun: Any) -> str:
+    """One value, or one for each objective."""
+    return ", ".join(f"{number:.6g}" for number in np.ravel(fun))

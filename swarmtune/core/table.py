@@ -26,7 +26,7 @@ def _measured(goal: Goal, trial: Trial) -> Cells:
     if goal.has_failed(trial):
         return cells | {
             "status": "failed",
-            goal.column_of(goal.objective): math.nan,
+            **dict.fromkeys(map(goal.column_of, goal.objectives), math.nan),
             VALUE: math.nan,
             "violation": math.nan,
         }

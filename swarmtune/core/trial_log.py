@@ -27,14 +27,18 @@ class TrialLog:
     def put_arrays(self, ids: Ints, points: Floats, values: Floats, violations: Floats | None = None) -> None:
         self._arrays.append((ids, points, values, violations))
 
-    def _unpack(self) -> None:
+    def _unpack(self, wanted: Ints | None = None, into: dict[int, Trial] | None = None) -> None:
+        trials = self._trials if into is None else into
         for ids, points, values, violations in self._arrays:
             assert self._reader is not None
-            goal, part = self._reader
-            stated = [None] * len(ids) if violations is None else violations.tolist()
-            for id_, row, value, own in zip(ids.tolist(), goal.values_of(points), values.tolist(), stated, strict=True):
-                self._trials[id_] = Trial(id_, goal.variables.named(row), [Measurement(value, own)], part)
-        self._arrays = []
+            (goal, part), rows = self._reader, slice(None) if wanted is None else np.isin(ids, wanted)
+            stated = [None] * len(ids[rows]) if violations is None else violations[rows].tolist()
+            columns = ids[rows].tolist(), goal.values_of(points[rows]), values[rows].tolist(), stated
+            for id_, row, value, own in zip(*columns, strict=True):
+                measured = goal.measurement_of(value, own) if goal.others else Measurement(value, own)
+                trials[id_] = Trial(id_, goal.variables.named(row), [measured], part)
+        if wanted is None:
+            self._arrays = []
 
     def put(self, trials: Iterable[Trial]) -> None:
         for trial in trials:
@@ -44,6 +48,13 @@ class TrialLog:
     def get(self, id_: int) -> Trial | None:
         self._unpack()
         return self._trials.get(id_)
+
+    def some(self, ids: list[int]) -> list[Trial]:
+        """Without making trials of all the other results in arrays."""
+        found = {id_: self._trials[id_] for id_ in ids if id_ in self._trials}
+        if self._arrays:
+            self._unpack(np.array(ids, np.int64), found)
+        return [found[id_] for id_ in ids]
 
     def all(self) -> list[Trial]:
         """In the order of their ids."""

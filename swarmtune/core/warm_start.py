@@ -70,10 +70,12 @@ def _are_positions(argument: str, name: str, variable: Choice, column: list[Any]
     return True
 
 
-def as_reports(name: str, goal: Goal, points: Any, *measured: Any) -> list[Trial]:
-    """Of points that were never asked for. `measured` are their values, violations and outputs."""
+def as_reports(
+    name: str, goal: Goal, points: Any, values: Any, violations: Any = None, outputs: Any = None
+) -> list[Trial]:
+    """Of points that were never asked for."""
     checked = as_points(name, points, goal.variables)
-    measurements = as_measurements(len(checked), *measured)
+    measurements = as_measurements(len(checked), values, violations, outputs, goal.objectives)
     return [Trial(0, params, [own]) for params, own in zip(checked, measurements, strict=True)]
 
 

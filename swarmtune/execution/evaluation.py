@@ -70,11 +70,13 @@ class Evaluation:
         if self.vectorized:
             table = np.hstack([as_constraints(part, count) for part in broken]) if broken else None
             is_bare = table is None and not are_named(value)
-            return as_values(value, count) if is_bare else as_measurements(count, value, table)
+            if is_bare and (len(self.objectives) == 1 or _is_table(value, count, len(self.objectives))):
+                return as_values(value, count) if len(self.objectives) == 1 else value
+            return as_measurements(count, value, table, None, self.objectives)
         numbers = np.concatenate([np.ravel(part) for part in broken]).tolist() if broken else None
-        if not isinstance(value, Mapping):
+        if not isinstance(value, Mapping) and len(self.objectives) == 1:
             return [Measurement(as_number(value, "the objective"), numbers)]
-        return [as_measurements(1, [value])[0]._replace(violations=numbers)]
+        return [as_measurements(1, [value], None, None, self.objectives)[0]._replace(violations=numbers)]
 
     def violations(self, point: Any) -> list[float]:
         """The constraints' numbers at one point, without the objective."""
@@ -89,3 +91,7 @@ class Evaluation:
         if not isinstance(entry, scipy_constraints.Limits):
             return scipy_constraints.constraint_numbers(entry(argument))
         return np.array([entry.excesses(x) for x in argument]) if self.vectorized else entry.excesses(argument)
+
+
+def _is_table(value: Any, rows: int, columns: int) -> bool:
+    return type(value) is np.ndarray and value.shape == (rows, columns) and value.dtype == np.float64

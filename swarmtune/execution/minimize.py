@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms.default import UNNAMED, advise_on_budget
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget, default_for
 from swarmtune.core.extension import go_on, is_misjudged
 from swarmtune.core.fingerprint import fingerprint, has_changed
+from swarmtune.core.goal import has_several
 from swarmtune.core.optimizer import Optimizer, campaign_of, limit_time, load_checkpoint, settings_of
 from swarmtune.core.requirements import as_list
 from swarmtune.core.result import Result
+from swarmtune.core.summary import spelt
 from swarmtune.errors import SwarmtuneError, one_of
 from swarmtune.execution.evaluation import Evaluation, sorted_constraints
 from swarmtune.execution.pool import Workers, open_pool, worker_count
@@ -24,6 +26,7 @@ from swarmtune.execution.progress import progress_bar
 from swarmtune.execution.reassessing import follow_constraint_functions
 from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps
 from swarmtune.execution.watching import RunStoppedError, python_steps, watched
+from swarmtune.problems.fronts import FrontFunction
 from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
@@ -71,7 +74,8 @@ def minimize(
 ) -> Result:
     """Minimise `f` with `budget` evaluations.
 
-    f: takes a vector, or a dict if `bounds` is a Space, and gives a number. With `vectorized` it takes all the
+    f: takes a vector, or a dict if `bounds` is a Space, and gives a number, or one for each objective.
+        With `vectorized` it takes all the
         rows (or a list of dicts) at once. Built-in problems, Numba functions and C functions run compiled.
     algo: a swarm's name, or "auto", which is the one for an expensive `f`.
     constraints: one or a list of these: a function that takes what `f` takes and gives numbers that must not
@@ -93,6 +97,9 @@ def minimize(
     if is_ioh_problem(f):
         f, bounds, direction = as_objective(f, bounds)  # it knows its own direction
         vectorized = True
+    if isinstance(f, FrontFunction):
+        direction, vectorized = direction if has_several(direction) else f.direction, True
+    algo = default_for(algo, has_several(direction))
     if bounds is None:
         bounds = getattr(f, "bounds", None)
         if bounds is None:
@@ -164,7 +171,7 @@ def minimize(
         ):
             steps = compiled_steps(opt, f, 1 if callback else None, worker_count(workers), tolerant)
         else:
-            objectives = [settings_of(opt).goal.objective]
+            objectives = settings_of(opt).goal.objectives
             evaluation = Evaluation(python_callable(f, opt.dim), functions, vectorized, tolerant, args, objectives)
             pool = stack.enter_context(open_pool(evaluation, None if executor and workers == 1 else workers, executor))
             if not settings_of(opt).algorithm.is_swarm and opt.parallel is None:
@@ -205,7 +212,7 @@ def _follow(
                     next_save = now + (time.monotonic() - now) / _CHECKPOINT_SHARE
                 if not bar.disable and (now >= next_update or opt.done):
                     so_far, next_update = opt.result, now + _SECONDS_PER_UPDATE
-                    bar.set_postfix_str(f"best {so_far.fun:.6g}", refresh=False)
+                    bar.set_postfix_str(f"best {spelt(so_far.fun)}", refresh=False)
                     bar.update(so_far.nfev - bar.n)
                 if callback is not None and callback(opt.result) in (True, np.True_):
                     return Result(opt.result, message="stopped by the callback", success=opt.result.feasible)

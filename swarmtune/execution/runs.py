@@ -7,16 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms import find_algorithm
-from swarmtune.core.optimizer import Optimizer, search_of
+from swarmtune.algorithms import FOR_SEVERAL, FRONT_SWARMS, find_algorithm
+from swarmtune.algorithms.base import Algorithm
+from swarmtune.arrays import Floats
+from swarmtune.core.optimizer import Optimizer, campaign_of, search_of
+from swarmtune.errors import SwarmtuneError
 from swarmtune.execution import custom
 from swarmtune.execution.custom import CustomAlgorithm, Meter
 from swarmtune.execution.evaluation import Evaluation
 from swarmtune.execution.steps import can_run_compiled, compiled_steps, inline_steps
+from swarmtune.problems.fronts import FrontFunction
 from swarmtune.problems.ioh_problems import BbobError
 from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
+from swarmtune.strategies.progress import history_marks
 from swarmtune.strategies.protocol import Outcome
 
 
@@ -38,17 +43,35 @@ def contestant(given: Any) -> Contestant:
     return given if isinstance(given, CustomAlgorithm) else find_algorithm(given).name
 
 
+def names_a_front_swarm(algos: Any) -> bool:
+    """Among algorithms as a caller gives them."""
+    entries = algos.split(",") if isinstance(algos, str) else algos.values() if isinstance(algos, Mapping) else algos
+    entries = entries if isinstance(entries, Iterable) else [entries]
+    names = (
+        entry.get("algo") if isinstance(entry, Mapping) else getattr(entry, "settings", {}).get("algo", entry)
+        for entry in entries
+    )
+    return any(str(name).strip().lower() in FRONT_SWARMS for name in names)
+
+
 def name_of(algo: Contestant) -> str:
     return algo if isinstance(algo, str) else algo.name
 
 
 def run_in_threads(algos: Iterable[Contestant], selection: Selection) -> bool:
     """Whether the runs stay in compiled code, outside the GIL."""
-    return are_compiled(selection) and all(isinstance(algo, str) and find_algorithm(algo).is_swarm for algo in algos)
+    return are_compiled(selection) and all(
+        isinstance(algo, str) and isinstance(find_algorithm(algo), Algorithm) for algo in algos
+    )
 
 
 def protocol_params(algo: Contestant, params: Mapping[str, Any], selection: Selection) -> dict[str, Any]:
     """The parameters with the suite's swarm size unless they have their own, checked for every problem."""
+    for problem in selection.everything:
+        if isinstance(getattr(problem, "function", None), FrontFunction) and name_of(algo) not in FOR_SEVERAL:
+            raise SwarmtuneError(
+                f"{problem.name} has several objectives, and {name_of(algo)} takes one. Use {', '.join(FOR_SEVERAL)}."
+            )
     if isinstance(algo, CustomAlgorithm):
         return custom.checked_params(algo, params)
     is_a_swarm = find_algorithm(algo).is_swarm
@@ -62,6 +85,8 @@ def instance_of(problem: AnyProblem, seed: int, shift: bool = False) -> AnyProbl
     """The run's own shift, rotation and noise. Runs with the same seed get the same ones."""
     if not isinstance(problem, Problem):
         function = problem.function
+        if isinstance(function, FrontFunction):
+            return dataclasses.replace(problem, function=function.for_seed(seed, shift))
         return (
             dataclasses.replace(problem, function=function.for_seed(seed))
             if isinstance(function, BbobError)
@@ -77,14 +102,18 @@ def run_algorithm(
     budget: int,
     seed: int,
     threshold: float | None = None,
-) -> Optimizer | Meter:
+) -> "Optimizer | Meter | FrontRun":
     """The finished optimizer. With a threshold it notes when the error first fell to it, and runs on."""
     if isinstance(algo, CustomAlgorithm):
         meter = Meter(problem, budget, -1.0 if params.get("direction") == "maximize" else 1.0, threshold)
         custom.run_custom(algo, {k: v for k, v in params.items() if k != "direction"}, problem, budget, seed, meter)
         return meter
     own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
+    if isinstance(problem.function, FrontFunction):
+        params = {**params, "direction": problem.function.direction}
     opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
+    if isinstance(problem.function, FrontFunction):
+        return FrontRun(opt, problem.function)
     if threshold is not None and problem.optimum is not None:
         search_of(opt).progress.counters["target_cost"] = Outcome(problem.optimum + threshold).cost
     f = problem if isinstance(problem, Problem) else problem.function
@@ -98,13 +127,35 @@ def run_algorithm(
     return opt
 
 
-def result_of_run(run: Optimizer | Meter) -> Any:
-    return run if isinstance(run, Meter) else run.result
+class FrontRun:
+    """Runs an optimizer on a function with several objectives. Its value is the error in hypervolume."""
+
+    message, spent, found_by, reached_at, nfail, x = "ended", dict[str, int](), None, None, 0, None
+
+    def __init__(self, opt: Optimizer, function: FrontFunction) -> None:
+        collections.deque(
+            inline_steps(opt, Evaluation(function, vectorized=True, objectives=campaign_of(opt).goal.objectives)),
+            maxlen=0,
+        )
+        front = campaign_of(opt).leaders.front
+        assert front is not None
+        self._front, self._function = front, function
+        self.nfev, self.parameters, self.fun = opt.budget, opt.parameters, function.error(front.costs)
+
+    @property
+    def history(self) -> Floats:
+        counts, fronts = zip(*self._front.snapshots(), strict=True)
+        errors, marks = np.minimum.accumulate(list(map(self._function.error, fronts))), history_marks(self.nfev)
+        return np.column_stack([marks, np.append(np.nan, errors)[np.searchsorted(counts, marks, side="right")]])
 
 
-def best_value(opt: Optimizer | Meter) -> float:
+def result_of_run(run: Optimizer | Meter | FrontRun) -> Any:
+    return run.result if isinstance(run, Optimizer) else run
+
+
+def best_value(opt: Optimizer | Meter | FrontRun) -> float:
     """`result.fun` of a finished run, for callers that do millions of short ones."""
-    if isinstance(opt, Meter):
+    if not isinstance(opt, Optimizer):
         return opt.fun
     return float(search_of(opt).progress.counters[0]["best_value"] if can_run_compiled(opt) else opt.result.fun)
 

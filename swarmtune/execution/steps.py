@@ -31,7 +31,7 @@ _SECONDS_UNTOLD = 0.1
 
 def can_run_compiled(opt: Optimizer) -> bool:
     campaign = campaign_of(opt)
-    return campaign.swarm is not None and not (campaign.carried or campaign.is_spent)
+    return campaign.swarm is not None and not (campaign.carried or campaign.is_spent or campaign.goal.others)
 
 
 def compiled_steps(opt: Optimizer, f: Any, pause: int | None = None, threads: int = 1, tolerant: bool = False) -> Steps:

@@ -54,6 +54,10 @@ class Forecast:
         )
         self._widening = max(_LEAST_WIDENING, float(np.sqrt((((warped - means) / deviations) ** 2).mean())))
 
+    @property
+    def spread(self) -> float:
+        return float(np.ptp(self._values))
+
     def middle(self, x: Floats) -> Floats:
         if not self.is_useful:
             return np.full(len(x), (self._values / len(self._values)).sum())

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Floats, derived_seed
-from swarmtune.errors import SwarmtuneError, one_of, real_number, whole_number
+from swarmtune.errors import SwarmtuneError, one_of, real_number, switch, whole_number
 from swarmtune.problems.catalogue import FUNCTIONS, Definition
 from swarmtune.problems.composition import CompositionData, composition, seeded_data
+from swarmtune.problems.fronts import FRONTS, FrontFunction
 from swarmtune.problems.objective import CompiledObjective, formula_address
 from swarmtune.problems.transforms import random_rotation, transformed
 from swarmtune.spaces.space import as_box
@@ -134,14 +135,25 @@ def problem(
     rotate: bool = False,
     noise: float = 0.0,
     seed: int = 0,
-) -> Problem:
+) -> Any:
     """A built-in test function in `dim` dimensions (10 unless the function fixes that).
 
     `bounds` is one (low, high) pair for every variable. `shift` moves the solution to a random place in the box,
     `rotate` turns the function about it, and `noise` adds that much times a uniform draw to each coordinate at
     each evaluation. `seed` picks the instance.
+
+    The ZDT and DTLZ functions have several objectives and their own bounds, and take only `dim`, `shift` and `seed`.
     """
-    function = one_of("problem", name.lower().replace("_", "-") if isinstance(name, str) else name, FUNCTIONS)
+    function = one_of(
+        "problem", name.lower().replace("_", "-") if isinstance(name, str) else name, [*FUNCTIONS, *FRONTS]
+    )
+    if function in FRONTS:
+        if bounds is not None or rotate or noise:
+            raise SwarmtuneError(f"{function} has its own bounds, and can be shifted but not rotated or noisy.")
+        dim = whole_number(
+            "dim", FRONTS[function].dim if dim is None else dim, FRONTS[function].objectives, _MOST_VARIABLES
+        )
+        return FrontFunction(function, dim, switch("shift", shift, False), whole_number("seed", seed, 0))
     definition = FUNCTIONS[function]
     if isinstance(definition.solution, tuple):
         own = len(definition.solution)

@@ -9,6 +9,7 @@ from typing import Any
 from swarmtune.errors import SwarmtuneError, from_extra, one_of, whole_number
 from swarmtune.problems import suites
 from swarmtune.problems.custom import CustomProblem, custom_problem, import_function
+from swarmtune.problems.fronts import FrontFunction
 from swarmtune.problems.ioh_problems import BbobError, IohFunction, ioh_problem, is_ioh_problem
 from swarmtune.problems.native import is_compiled
 from swarmtune.problems.problem import Problem, problem
@@ -45,14 +46,14 @@ class Selection:
 def is_benchmark(entry: AnyProblem) -> bool:
     """Whether it is a test function with a known least value."""
     return isinstance(entry, Problem) or (
-        isinstance(entry.function, BbobError | IohFunction) and entry.optimum is not None
+        isinstance(entry.function, BbobError | IohFunction | FrontFunction) and entry.optimum is not None
     )
 
 
 def _describe(entry: AnyProblem) -> dict[str, Any]:
     if isinstance(entry, Problem):
         return dataclasses.asdict(entry)
-    return {
+    return ({"seed": entry.function.seed} if isinstance(entry.function, FrontFunction) else {}) | {
         "dim": entry.dim,
         "bounds": entry.bounds.tolist(),
         "optimum": entry.optimum,
@@ -69,10 +70,15 @@ def select(
     bounds: Any = None,
     budget: int | None = None,
     hold_out_half: bool = False,
+    for_fronts: bool = False,
 ) -> Selection:
-    """With neither `suite` nor `problems`, the report's suite. With both, names are looked up in the suite."""
+    """With neither `suite` nor `problems`, the report's or that of fronts. With both, names are the suite's."""
     dim = None if dim is None else whole_number("dim", dim, 1)
-    protocol = suites.suite(suite or "report", dim) if suite is not None or problems is None else None
+    protocol = (
+        suites.suite(suite or ("fronts" if for_fronts else "report"), dim)
+        if suite is not None or problems is None
+        else None
+    )
     if protocol is not None and protocol.name == "bbob":
         from_extra("ioh", "ioh", "the suite bbob")
     chosen: tuple[AnyProblem, ...]
@@ -111,6 +117,8 @@ def _as_list(entries: Any) -> list[Any]:
 def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, bounds: Any) -> AnyProblem:
     if isinstance(entry, Problem | CustomProblem):
         return entry
+    if isinstance(entry, FrontFunction):
+        return custom_problem(entry, None, None, f"shifted-{entry.name}" if entry.shift else entry.name)
     if is_ioh_problem(entry):
         return ioh_problem(entry)
     if isinstance(entry, str) and ":" in entry:
@@ -129,7 +137,7 @@ def _as_problem(entry: Any, protocol: suites.Suite | None, dim: int | None, boun
         while prefix := next((prefix for prefix in _TRANSFORM_PREFIXES if name.startswith(prefix)), None):
             name = name.removeprefix(prefix)
             transforms |= _TRANSFORM_PREFIXES[prefix]
-        return problem(name, dim, bounds=bounds, **transforms)
+        return _as_problem(problem(name, dim, bounds=bounds, **transforms), None, dim, bounds)
     is_pair = isinstance(entry, tuple | list) and not is_compiled(entry) and len(entry) == 2
     function, own_bounds = entry if is_pair else (entry, bounds)
     if not (callable(function) or is_compiled(function)):

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from swarmtune.errors import one_of
+from swarmtune.problems.custom import custom_problem
+from swarmtune.problems.fronts import FRONTS
 from swarmtune.problems.ioh_problems import bbob_problems
 from swarmtune.problems.problem import Problem, problem
 
@@ -121,6 +123,11 @@ def _bbob(dim: int = 10) -> Suite:
     return Suite("bbob", bbob_problems(dim), budget=1000 * dim, swarm_size=None, repeats=15)
 
 
+def _fronts(dim: int | None = None) -> Suite:
+    functions = [problem(name, dim) for name in FRONTS]
+    return Suite("fronts", tuple(custom_problem(f, None, None, f.name) for f in functions), 10_000, None, repeats=15)
+
+
 SUITES: dict[str, Callable[..., Suite]] = {
     "report": _report,
     "clpso": _clpso,
@@ -129,6 +136,7 @@ SUITES: dict[str, Callable[..., Suite]] = {
     "pclpso": _pclpso,
     "alpso2": _alpso2,
     "bbob": _bbob,
+    "fronts": _fronts,
 }
 
 

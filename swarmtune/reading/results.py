@@ -14,7 +14,7 @@ from swarmtune.reading.workbook import UNCALCULATED
 from swarmtune.spaces.space import Params, Space, checked_value
 from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.storage.files import PathLike
-from swarmtune.trials import LEFT_OUT, REPLICATES, RESERVED, STATED_VIOLATION, VALUE, Measurement, Trial
+from swarmtune.trials import FRONT, LEFT_OUT, REPLICATES, RESERVED, STATED_VIOLATION, VALUE, Measurement, Trial
 from swarmtune.writing.spreadsheet import unescaped
 
 _MISSING = ("", "na", "n/a", "#n/a", "<na>", "pending")  # as R, Excel, pandas and other optimizers write it
@@ -77,14 +77,14 @@ def _params(table: Table, space: Mapping[str, Variable], line: int, cells: Cells
     return params
 
 
-def read_bare_points(path: PathLike, space: Space, decimal: str | None = None) -> list[Params]:
-    """Each row's point, whatever other columns there are."""
+def read_bare_points(path: PathLike, space: Space, decimal: str | None = None) -> tuple[list[Params], list[Cells]]:
+    """Each row's point, and its other cells."""
     table, points = read_table(path, list(space), (), decimal), []
     for line, cells in table.rows:
         params = _params(table, space, line, cells)
         with table.at(line):
             points.append(space.checked(params))
-    return points
+    return points, [{name: str(unescaped(cells.get(name, ""))) for name in table.further} for _, cells in table.rows]
 
 
 def _spelt_as(name: str, known: Collection[str]) -> str | None:
@@ -99,7 +99,7 @@ class _Sheet:
         self.table: Table = read_table(path, required, [name for name in wanted if name not in required], how.decimal)
         self._space, self._how, table = space, how, self.table
         self._is_export = {"id", "status", "violation"} <= set(table.columns)
-        ignored = [*how.ignored, *((REPLICATES, LEFT_OUT) if self._is_export else ())]
+        ignored = [*how.ignored, *((REPLICATES, LEFT_OUT, FRONT) if self._is_export else ())]
         self._cells = {
             name: [cells[name] for _, cells in table.rows if not _is_missing(cells.get(name))]
             for name in table.further
@@ -108,7 +108,11 @@ class _Sheet:
         self._value_columns = self._find_value_columns()
         how.read_as_value = next(iter(self._value_columns), None)
         self._needed = [name for name in dict.fromkeys([*how.objectives, *how.needed]) if name in table.columns]
-        self._needed = [name for name in self._needed if name != VALUE]
+        self._needed = [
+            name
+            for name in self._needed
+            if name != VALUE and (name in how.objectives or name not in self._value_columns)
+        ]
         self.result_columns = [*self._value_columns, *(name for name in how.objectives if name in self._needed)]
         further = [name for name, cells in self._cells.items() if cells and name not in self._value_columns]
         self._outputs = {name: _spelt_as(name, how.outputs) or name for name in further if self._is_output(name)}
@@ -217,7 +221,7 @@ class _Sheet:
         column = next((name for name in self._value_columns if not _is_missing(cells.get(name))), None)
         value = None if column is None else self._number(line, cells, column)
         outputs = {name: self._number(line, cells, name) for name in self._needed if not _is_missing(cells.get(name))}
-        if any(math.isnan(outputs.get(name, 0.0)) for name in self._how.objectives):
+        if not all(math.isfinite(outputs.get(name, 0.0)) for name in self._how.objectives):
             value = math.nan
         for name, own in self._outputs.items():
             if self._is_number(cell := cells.get(name, "")):

@@ -5,15 +5,16 @@ import functools
 import numpy as np
 import pandas as pd
 
-from swarmtune.reporting import campaign_plots, effect_plots, margins
+from swarmtune.reporting import campaign_plots, effect_plots, front_plots, margins, run_plots
 from swarmtune.reporting.sections import Plot, failures_section, frame_section, plots_section
 from swarmtune.reporting.style import NothingToPlotError
 from swarmtune.simulators.optimization import Optimization
 from swarmtune.storage.files import PathLike
-from swarmtune.trials import LEFT_OUT
+from swarmtune.trials import FRONT, LEFT_OUT
 from swarmtune.writing.markup import element
 
 _MOST_COLUMNS, _MOST_EFFECTS, _MOST_MODELS = 12, 8, 6
+_MOST_ON_THE_FRONT = 200
 
 
 def _learnt(optimization: Optimization, figures: PathLike | None) -> tuple[list[str], pd.DataFrame]:
@@ -45,6 +46,26 @@ def _learnt(optimization: Optimization, figures: PathLike | None) -> tuple[list[
     ], moves
 
 
+def _front(optimization: Optimization, first: Plot, figures: PathLike | None) -> list[str]:
+    front = optimization.result.front
+    plots: list[Plot] = [
+        (front_plots.front, "The trade-off. No feasible result beats a point of the front in every objective."),
+        (run_plots.convergence, "The hypervolume: how much of the box around the final front the results beat."),
+        first,
+    ]
+    along: list[Plot] = [
+        (functools.partial(front_plots.along_front, name=name), f"How {name} changes along the front.")
+        for name in [name for name in optimization._goal.variables if name in front][:_MOST_COLUMNS]
+    ]
+    return [
+        frame_section("The extremes and a balanced point", front[front[FRONT] != ""]),
+        frame_section("Limits at the balanced point", margins.limits(optimization, pd.DataFrame())),
+        plots_section(optimization, plots, figures, "The front"),
+        plots_section(optimization, along, figures, "Along the front", first=10),
+        frame_section("The whole front", front, _MOST_ON_THE_FRONT),
+    ]
+
+
 def optimization_page(optimization: Optimization, figures: PathLike | None) -> tuple[str, list[str]]:
     """Its title and its sections."""
     history, goal = optimization.history, optimization._goal
@@ -68,6 +89,17 @@ def optimization_page(optimization: Optimization, figures: PathLike | None) -> t
         .dropna(axis="columns", how="all")
         .drop(columns="status", errors="ignore")
     )
+    records = [
+        frame_section("Results that are left out", best[~counts].drop(columns="status")),
+        frame_section("Corrected results", history[history["id"].isin(optimization.corrections)]),
+        frame_section("Pending points", pending),
+        failures_section(optimization.failures.values()),
+    ]
+    if goal.others:
+        return f"A front found by {optimization.settings['algo']}", [
+            *_front(optimization, progress[0], figures),
+            *records,
+        ]
     learnt, moves = _learnt(optimization, figures)
     return f"Optimizing with {optimization.settings['algo']}", [
         frame_section("Limits", margins.limits(optimization, moves)),
@@ -75,8 +107,5 @@ def optimization_page(optimization: Optimization, figures: PathLike | None) -> t
         *learnt,
         plots_section(optimization, measured, figures, "What was measured", first=30),
         frame_section("The best evaluations", best[counts].drop(columns=["status", LEFT_OUT], errors="ignore")),
-        frame_section("Results that are left out", best[~counts].drop(columns="status")),
-        frame_section("Corrected results", history[history["id"].isin(optimization.corrections)]),
-        frame_section("Pending points", pending),
-        failures_section(optimization.failures.values()),
+        *records,
     ]

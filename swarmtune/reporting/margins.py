@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from swarmtune.core.goal import Goal
 from swarmtune.core.requirements import FUNCTION
 from swarmtune.errors import is_number
 from swarmtune.reporting.effect_plots import by_importance, modelled
@@ -14,19 +15,21 @@ from swarmtune.spaces.variables import Choice, Variable
 from swarmtune.trials import Trial
 
 OFF = 0.02  # of a range
+_UNSEEN = 1e-3  # a change of this share of an output's spread is below any model's precision
 _BINDING = 0.02  # of how far the results usually lie from the limit, or of the limited number itself
+
+
+def _rules(goal: Goal) -> list[Rule]:
+    """Without the equalities on variables, which every point meets exactly and any move breaks."""
+    texts = goal.requires.describe() if goal.requires else []
+    return [*goal.constraints, *(rule for rule in (Rule(t) for t in texts if t != FUNCTION) if not rule.is_equality)]
 
 
 def limits(optimization: Optimization, moves: pd.DataFrame) -> pd.DataFrame:
     """A margin is how far the best point lies within a limit, in the limit's own units. `moves` is the sensitivity."""
     goal, best = optimization._goal, optimization._best
     trials = [trial for trial in optimization._trials if not trial.is_pending and trial.mean.has_worked][-500:]
-    texts = [
-        entry
-        for entry in (goal.requires.given if goal.requires else ())
-        if isinstance(entry, str) and entry != FUNCTION
-    ]
-    rules = [*goal.constraints, *(rule for rule in map(Rule, texts) if not rule.is_equality)]
+    rules = _rules(goal)
 
     def known(trial: Trial) -> dict[str, Any]:
         return {**goal.numbers(trial.mean), **goal.present(trial.params)}
@@ -78,18 +81,21 @@ def sensitivity(optimization: Optimization, most: int) -> pd.DataFrame:
     assert optimization._best is not None
     measured, rows, barring = goal.numbers(optimization._best.mean), [], []
     forecasts = {name: insight.useful(goal.column_of(name)) for name in goal.needed}
+    spreads = {key: own.spread for key, own in forecasts.items() if own}
+    rules = _rules(goal)
     for name in by_importance(optimization)[:most]:
         for value in _neighbours(goal.variables[name], best[name]):
             features = insight.features([best, best | {name: value}])
             changes = {key: float(np.diff(own.middle(features))[0]) for key, own in forecasts.items() if own}
+            changes = {key: change * (abs(change) > _UNSEEN * spreads[key]) for key, change in changes.items()}
             expected = {key: measured[key] + change for key, change in changes.items()} | best | {name: value}
             row = {"variable": name, "from": f"{best[name]:.5g}", "to": f"{value:.5g}"}
             row[f"change in {goal.objective_name}"] = f"{changes[goal.objective]:+.3g}"
-            if goal.constraints:
+            if rules:
                 unknown = [
                     rule.text for rule in goal.constraints if any(not forecasts.get(n, True) for n in rule.names)
                 ]
-                broken = [rule.text for rule in goal.constraints if not rule.holds(expected)]
+                broken = [rule.text for rule in rules if not rule.holds(expected)]
                 barring += [broken] if goal.sign * changes[goal.objective] < 0 else []
                 row["expected to break"] = (
                     "; ".join([*broken, *(f"not known: {text}" for text in unknown)]) or "nothing"

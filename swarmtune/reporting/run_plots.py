@@ -21,19 +21,22 @@ _TARGETS = np.logspace(2, -8, 51)
 
 @style.needs(Result, Optimizer, Optimization, Comparison)
 def convergence(results: Any, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The best value against evaluations, for a result, an optimizer or an optimization.
+    """The best value, or a front's hypervolume, against evaluations: for a result, an optimizer or an optimization.
 
     For a comparison: each algorithm's median error on `problem` (by default the first), with the band between
     the quartiles.
     """
     if isinstance(results, Comparison):
         return _compared_convergence(results, problem or results.problems[0], ax)
-    evaluations, best = getattr(results, "result", results).history.T
+    result = getattr(results, "result", results)
+    evaluations, best = result.history.T
     if not np.isfinite(best).any():
         raise NothingToPlotError("there is no feasible result yet.")
     ax = style.axes(ax)
     ax.step(evaluations, best, where="post", color=BLUE, marker="o", markevery=[-1])
-    return _finish(ax, [best], "best value")
+    return _finish(
+        ax, [np.zeros(1) if "front" in result else best], "hypervolume" if "front" in result else "best value"
+    )
 
 
 def _compared_convergence(comparison: Comparison, problem: str, ax: Axes | None) -> Axes:

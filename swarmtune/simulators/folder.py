@@ -204,7 +204,7 @@ def _name_value(campaign: Campaign, name: str | None, told: Sequence[Trial]) -> 
     """An export's heading does not displace the name that the folder knows."""
     if name is None or (name == VALUE and campaign.value_names) or name in campaign.goal.variables:
         return
-    is_value_kept = VALUE in campaign.measured or campaign.goal.objective in (VALUE, name)
+    is_value_kept = VALUE in campaign.measured or bool({VALUE, name} & set(campaign.goal.objectives))
     if is_value_kept and (not told or not all(report.is_pending for report in told)):
         campaign.name_value(name)
 

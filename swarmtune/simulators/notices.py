@@ -13,7 +13,7 @@ def columns_for(goal: Goal, value_column: str | None, decimal: str | None) -> Co
     return Columns(
         value_column,
         decimal,
-        objectives=[goal.column_of(goal.objective)],
+        objectives=list(map(goal.column_of, goal.objectives)),
         needed=[name for name in goal.needed if goal.column_of(name) != VALUE],
         has_limits=bool(goal.constraints),
         value_names=goal.value_names,

@@ -11,7 +11,7 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.simulators.folder import OptimizerFolder
 from swarmtune.simulators.status import at_bounds_text, status_of, status_text
 from swarmtune.storage.store import Store
-from swarmtune.trials import STATED_VIOLATION
+from swarmtune.trials import FRONT, STATED_VIOLATION
 from swarmtune.version import __version__
 from swarmtune.writing import markup
 from swarmtune.writing.spreadsheet import csv_text
@@ -74,6 +74,10 @@ class Optimization:
         for trial, cells in zip(self._trials, rows, strict=True):
             if trial.is_warm_start and not trial.is_pending:
                 cells["status"] = "earlier"
+        if "front" in self._status:
+            roles = {row["id"]: row[FRONT] or "yes" for row in self._status["front"]}
+            columns.append(FRONT)
+            rows = [cells | {FRONT: roles.get(cells["id"])} for cells in rows]
         return columns, rows
 
     @property
@@ -105,7 +109,7 @@ class Optimization:
         (columns, rows), goal = self._records(), self._goal
         for trial, cells in zip(self._trials, rows, strict=True):
             if not trial.is_pending and goal.has_failed(trial):
-                cells[goal.column_of(goal.objective)] = "failed"
+                cells |= dict.fromkeys(map(goal.column_of, goal.objectives), "failed")
             elif not trial.is_pending:
                 cells[STATED_VIOLATION] = trial.mean.stated_violation
         if goal.constraints:  # so that a reader can tell what was stated from what the limits add

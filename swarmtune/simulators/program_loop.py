@@ -15,6 +15,7 @@ from swarmtune.core.campaign import Campaign
 from swarmtune.core.failures import FailureWatch, OutageWatch, Suspicion
 from swarmtune.core.notices import given_up
 from swarmtune.core.optimizer import Optimizer, campaign_of
+from swarmtune.core.summary import spelt
 from swarmtune.errors import MachineFaultError, SwarmtuneError
 from swarmtune.execution.command import Command
 from swarmtune.execution.pool import Pool, WorkerDiedError, Workers, open_pool
@@ -48,6 +49,9 @@ class Simulation:
         for name in set(self.needed) - set(outputs):
             has = ", ".join(outputs) or "none"
             raise SwarmtuneError(f"the program gave no output {name!r}, which the goal needs; its outputs are {has}.")
+        has_failed = not all(math.isfinite(outputs.get(name, 0.0)) for name in self.command.runner.rule.objectives)
+        if has_failed:
+            measured = measured._replace(value=math.nan, error="an objective is not a finite number")
         return Trial(id_, params, [measured._replace(outputs=outputs)])
 
     def __call__(self, id_: int, params: Params, label: str | None = None) -> Trial:
@@ -64,7 +68,7 @@ class Simulation:
 def _simulation(command: Command, campaign: Campaign) -> Simulation:
     """Until a value has been stored, the program's number can be the objective's whatever that is named."""
     goal = campaign.goal
-    unnamed = [] if VALUE in campaign.measured else [goal.objective]
+    unnamed = [] if VALUE in campaign.measured or goal.others else [goal.objective]
     return Simulation(command, [name for name in goal.needed if goal.column_of(name) != VALUE and name not in unnamed])
 
 
@@ -167,7 +171,7 @@ def _feed(
                 folder.tell(held)
                 if outages and (suspicion or watch.series):
                     suspicion = folder.suspicion(outages)
-                bar.set_postfix_str("" if bar.disable else f"best {folder.peek().result.fun:.6g}", refresh=False)
+                bar.set_postfix_str("" if bar.disable else f"best {spelt(folder.peek().result.fun)}", refresh=False)
                 bar.update(len(held))
                 held = []
     if held:

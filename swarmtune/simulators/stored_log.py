@@ -27,6 +27,9 @@ class StoredLog(TrialLog):
     def get(self, id_: int) -> Trial | None:
         return next(iter(self._read("WHERE id = ?", id_)), None)
 
+    def some(self, ids: list[int]) -> list[Trial]:
+        return [trial for id_ in ids for trial in self._read("WHERE id = ?", id_)]
+
     def all(self) -> list[Trial]:
         return self._read("ORDER BY id")
 

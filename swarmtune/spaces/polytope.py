@@ -74,6 +74,7 @@ class Polytope:
         values, is_free = values.copy(), np.tile((self._width > 0) & ~is_held, (len(values), 1))
         for columns, most in self._groups:
             can_vanish = (self.low[columns] <= 0) & (self.high[columns] >= 0)
+            can_vanish = can_vanish & ~(np.broadcast_to(is_held, values.shape) & (values != 0))[:, columns]
             sizes = np.where(can_vanish, np.abs(values[:, columns]) / (self._width[columns] + 1e-300), np.inf)
             is_kept = np.argsort(np.argsort(-sizes, axis=1, kind="stable"), axis=1) < most
             values[:, columns] *= is_kept | ~can_vanish

@@ -124,6 +124,6 @@ class Allowed(Wrapper):
 
 def _nothing_allowed(among: str) -> SwarmtuneError:
     return SwarmtuneError(
-        f"`requires` allows none of {among}. Give an allowed one as a guess, or "
-        "write an equality as text, such as 'a + b == 1', so that it can be solved."
+        f"`requires` allows none of {among}. Check that its rules can be met within the bounds. If they can, give an "
+        "allowed point as a guess, or write them as text, such as 'a + b == 1', so that they can be solved."
     )

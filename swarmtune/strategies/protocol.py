@@ -30,6 +30,7 @@ class Outcome(NamedTuple):
     value: float  # lower is better, whatever the direction; NaN or infinite after a failure
     constraints: tuple[float, ...] = ()  # each is broken if above 0
     is_free: bool = False  # it cost none of the budget
+    others: tuple[float, ...] = ()  # the further objectives, if there are several; lower is better
 
     @property
     def violation(self) -> float:

@@ -37,7 +37,9 @@ class Unique(Wrapper):
         self._grain = np.where(is_real, _FINEST * widths, 0.0) if region and region.can_project else None
         self._generator = np.random.default_rng([start.seed, 1])
         self._is_finite = all(variable.count is not None for variable in space.values())
-        self._known: dict[int, tuple[float, float]] = {}  # value and violation, the least recently used first
+        self._known: dict[
+            int, tuple[float, ...]
+        ] = {}  # value, violation and further objectives; the least recently used first
         self._next_ticket = 0
         # By the key of each point that is out, the inner tickets that wait for its result.
         self._out: dict[str, list[tuple[int, list[float]]]] = {}
@@ -63,9 +65,13 @@ class Unique(Wrapper):
 
     def _remember(self, key: int, outcome: Outcome) -> None:
         self._known.pop(key, None)
-        self._known[key] = outcome.value, outcome.violation
+        self._known[key] = outcome.value, outcome.violation, *outcome.others
         if not self._is_finite and len(self._known) > _MOST_REMEMBERED:
             del self._known[next(iter(self._known))]
+
+    def _recalled(self, key: int) -> Outcome:
+        value, violation, *others = self._known[key]
+        return Outcome(value, (violation,) if violation else (), True, tuple(others))
 
     def propose(self, ticket: int) -> Proposal | None:
         if self.has_ended:
@@ -77,8 +83,7 @@ class Unique(Wrapper):
                 return None
             key = self._key(proposal.point)
             if key in self._known:
-                value, violation = self._known[key]
-                outcome = Outcome(value, (violation,) if violation else (), is_free=True)
+                outcome = self._recalled(key)
                 self._remember(key, outcome)
                 self.inner.absorb(own, proposal.point, outcome)
                 continue
@@ -126,12 +131,14 @@ class Unique(Wrapper):
         self._out.pop(str(key), None)
 
     def relocate(self, asked: Floats, run: Floats) -> None:
-        if (known := self._known.get(self._key(asked))) is not None:
-            self._remember(self._key(run), Outcome(known[0], known[1:]))
+        if self._key(asked) in self._known:
+            self._remember(self._key(run), self._recalled(self._key(asked)))
         self.inner.relocate(asked, run)
 
     def state(self) -> State:
-        keys, results = np.array(list(self._known), np.int64), np.array(list(self._known.values()))
+        width = max(map(len, self._known.values()), default=0)  # a failure has no further objectives
+        keys = np.array(list(self._known), np.int64)
+        results = np.array([(*row, *[math.nan] * (width - len(row))) for row in self._known.values()])
         return super().state() | {"keys": keys, "results": results}
 
     def restore(self, state: State) -> None:

@@ -13,6 +13,7 @@ from swarmtune.execution.guarded import Guarded
 from swarmtune.execution.jobs import Chunked, Finished, JobRunner
 from swarmtune.execution.pool import Workers, open_pool
 from swarmtune.execution.progress import progress_bar
+from swarmtune.execution.runs import names_a_front_swarm
 from swarmtune.execution.shipping import stop
 from swarmtune.problems.selection import select
 from swarmtune.trials import Measurement
@@ -42,7 +43,11 @@ def algorithm_or_function(target: Any, space: Any, options: dict[str, Any]) -> T
         raise SwarmtuneError(f"the target is an algorithm's name or a function, got {target!r:.80}.")
     if "instances" in options:
         options["problems"] = options.pop("instances")
-    selection = select(hold_out_half=True, **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options})
+    selection = select(
+        hold_out_half=True,
+        for_fronts=names_a_front_swarm(target),
+        **{key: options.pop(key) for key in _PROBLEM_OPTIONS if key in options},
+    )
     shift, direction = bool(options.pop("shift", True)), options.get("direction") or "minimize"
     return algorithm_target(target, {} if space is None else space, selection, shift, direction)
 

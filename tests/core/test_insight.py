@@ -93,3 +93,27 @@ def test_a_folder_predicts(cli):
     done = cli.run("predict", "lab", "-", input="z;x\n0,5;2,5\n")
     assert pd.read_csv(io.StringIO(done.stdout))["value"][0] == pytest.approx(5, abs=0.05) and "explains" in done.stderr
     assert cli.json("importance", "lab")["importance"]["value"]["x"] > 0.99
+
+
+def with_results(space, points, values, **options):
+    return st.optimizer("auto", space, budget=5, evaluated=(points, values), **options)
+
+
+def test_penalties_and_outputs_named_like_an_interval(caplog):
+    x = np.random.default_rng(1).random((30, 2))
+    values = [{"value": 1e30 if b > 0.7 else a, "t": a, "t_low": 100 + a} for a, b in x]
+    predicted = with_results([(0, 1)] * 2, x, values).predict([0.5, 0.2]).iloc[0]
+    assert predicted[["value", "t_low", "t_low (interval)"]].tolist() == pytest.approx([0.5, 100.5, 0.5], abs=0.02)
+    assert "look like penalties" in caplog.text
+
+
+def test_a_mixture_with_few_ingredients_is_read_within_its_rules(tmp_path, caplog):
+    x = 100 * np.random.default_rng(1).dirichlet(np.ones(3), 30)
+    x[:10] = np.column_stack([np.linspace(5, 95, 10), np.linspace(95, 5, 10), np.zeros(10)])
+    rules = ["x0 + x1 + x2 == 100", "nonzero(x0, x1, x2) <= 2", "x1 >= 4"]
+    opt = with_results([(0, 100)] * 3, x, x @ [1, 2, 5], requires=rules)
+    assert not (st.plots.effect(opt, "x2").lines[0].get_ydata()[1:] < 110).any()  # a third one is not drawn as harmless
+    page = st.report(opt, tmp_path / "page.html").read_text().partition("expected to break")[2]
+    assert "x1 &gt;= 4" in page and "nonzero" in page
+    opt.predict([0.5, 0.5, 0])
+    assert "Little is known where 1 of the points lie: the point breaks 'x0 + x1 + x2 == 100'" in caplog.text

@@ -1,15 +1,16 @@
 """The results that all parts share. Its size is bounded: old results make way, except for the best."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from swarmtune.arrays import Bools, Floats
+from swarmtune.models.failures import are_penalties
 from swarmtune.strategies.progress import is_feasible
 from swarmtune.strategies.protocol import Outcome, Saved
 
-# A value this many times further above the others than they are spread stands for "do not go here".
-_PENALTY_GAP = 1e5
+_PENDING = "pending"  # begins the ticket of a point that an earlier search asked for
 
 
 def gain(before: float, after: float) -> float:
@@ -20,12 +21,14 @@ def gain(before: float, after: float) -> float:
 
 
 class Archive(Saved):
-    saved = ("_rows", "best", "best_cost", "_worst_cost", "out", "added")
+    saved: tuple[str, ...] = ("_rows", "best", "best_cost", "_worst_cost", "out", "added")
     newer = ("added",)
 
-    def __init__(self, dim: int, capacity: int) -> None:
-        self._dim, self._capacity = dim, capacity
-        self._buffer = np.zeros((capacity, dim + 2))  # a row: the point, its cost, its value and its constraints
+    def __init__(self, dim: int, capacity: int, objectives: int = 1) -> None:
+        self._dim, self._capacity, self._first_limit = dim, capacity, dim + 1 + objectives
+        self._buffer = np.zeros(
+            (capacity, self._first_limit)
+        )  # a row: the point, its cost, its values and its constraints
         self._count, self.added, self._worst_cost = 0, 0, -math.inf
         self.best, self.best_cost = np.full(dim, 0.5), math.inf
         self.out: dict[str, list[float]] = {}  # the points under way, by ticket
@@ -58,7 +61,16 @@ class Archive(Saved):
 
     @property
     def constraints(self) -> Floats:
-        return self._rows[:, self._dim + 2 :]
+        return self._rows[:, self._first_limit :]
+
+    @property
+    def objectives(self) -> Floats:
+        return self._rows[:, self._dim + 1 : self._first_limit]
+
+    @property
+    def standing(self) -> Floats:
+        """Lower for the results that matter more."""
+        return self.costs
 
     @property
     def has_contrast(self) -> bool:
@@ -67,9 +79,12 @@ class Archive(Saved):
     def is_new(self, unit: Floats) -> bool:
         return unit.tobytes() not in self._costs and unit.tolist() not in self.out.values()
 
-    def forget_out(self, unit: Floats, prefix: str) -> None:
-        """Of the points under way whose tickets begin so, one that lies here."""
-        found = [ticket for ticket, own in self.out.items() if ticket.startswith(prefix) and own == unit.tolist()]
+    def expect(self, units: Sequence[Floats]) -> None:
+        """Points that an earlier search asked for, whose results will come unasked."""
+        self.out = {f"{_PENDING} {k}": unit.tolist() for k, unit in enumerate(units)}
+
+    def stop_expecting(self, unit: Floats) -> None:
+        found = [ticket for ticket, own in self.out.items() if ticket.startswith(_PENDING) and own == unit.tolist()]
         for ticket in found[:1]:
             del self.out[ticket]
 
@@ -80,14 +95,14 @@ class Archive(Saved):
         cost = outcome.cost
         if self._count >= self._capacity:
             kept = np.arange(self._count) >= self._count // 4
-            kept[np.argsort(self.costs, kind="stable")[: self._count // 20]] = True
+            kept[np.argsort(self.standing, kind="stable")[: self._count // 20]] = True
             self._rows = self._rows[kept]
         constraints = outcome.constraints if cost < math.inf else ()
         if (missing := len(constraints) - self.constraints.shape[1]) > 0:
             self._rows = np.pad(self._rows, ((0, 0), (0, missing)))
-        row = self._buffer[self._count]
+        row, others = self._buffer[self._count], outcome.others or [math.nan] * (self._first_limit - self._dim - 2)
         row[: self._dim] = unit
-        row[self._dim :] = cost, outcome.value, *constraints, *[0.0] * max(0, -missing)
+        row[self._dim :] = cost, outcome.value, *others, *constraints, *[0.0] * max(0, -missing)
         self._count, self._worst_cost = self._count + 1, max(self._worst_cost, cost)
         self._costs[unit.tobytes()], self.added = cost, self.added + 1
         if cost < self.best_cost:
@@ -101,12 +116,7 @@ class Archive(Saved):
     def unusable(self) -> Bools:
         """Failures, and penalty values such as 1e30, which say no more than a failure does."""
         failed = self.costs == math.inf
-        values = np.sort(self.values[~failed]) / 4  # so that differences stay finite
-        above = values - values[:1]
-        gaps = np.flatnonzero((above[1:] / _PENALTY_GAP > above[:-1]) & (above[:-1] > 0))
-        if len(gaps):
-            below = ~failed & (self.values / 4 <= values[gaps[-1]])
-            # Results that are all close to a minimum also differ little, but they lie close together.
-            if np.ptp(self.units[below], axis=0).max() > 0.05:
-                return ~below
-        return failed
+        unusable = failed.copy()
+        for values in self.objectives[~failed].T:
+            unusable[~failed] |= are_penalties(values, self.units[~failed])
+        return unusable

@@ -1,5 +1,6 @@
 """What the parts of `auto` have in common."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,9 @@ class Part(Saved):
     def absorb(self, ticket: str, unit: Floats, outcome: Outcome) -> None:
         """The result of one of its own points."""
 
+    def reward(self, ticket: str, gain: float) -> None:
+        """What one of its own points has added to a front."""
+
     def follow(self, unit: Floats, cost: float) -> None:
         """Another part has found the best point so far."""
 
@@ -83,3 +87,15 @@ class Part(Saved):
 
     def recover(self) -> None:
         """Its arithmetic has broken down: forget what led there."""
+
+
+def attempt(part: Part, find: Callable[[], Floats | None]) -> Floats | None:
+    """If a part's arithmetic breaks down, it starts afresh and another has this turn."""
+    try:
+        unit = find()
+        if unit is None or np.isfinite(unit).all():
+            return unit
+    except (np.linalg.LinAlgError, ArithmeticError):
+        pass
+    part.recover()
+    return None

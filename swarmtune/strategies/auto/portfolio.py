@@ -1,7 +1,6 @@
 """The strategy behind `auto`: it hands each evaluation to one of its parts, and every result to all of them."""
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from swarmtune.strategies.auto.local import LocalSearch
 from swarmtune.strategies.auto.local_surrogate import model_size
 from swarmtune.strategies.auto.mutation import Mutation
 from swarmtune.strategies.auto.opening import Opening
-from swarmtune.strategies.auto.part import Context, Part
+from swarmtune.strategies.auto.part import Context, Part, attempt
 from swarmtune.strategies.auto.plan import Plan
 from swarmtune.strategies.auto.shares import Shares
 from swarmtune.strategies.auto.swarm import GuidedSwarm
@@ -27,7 +26,6 @@ from swarmtune.strategies.protocol import BaseStrategy, Outcome, Proposal, Start
 from swarmtune.strategies.region import Region
 
 _GUESSES, _ANYWHERE = "guesses", "random points"
-_PENDING = "pending"  # begins the ticket of a point that an earlier search asked for
 _FOR_CHOICES = 0.7  # what mutation takes from the others if every variable is an unordered choice
 
 
@@ -65,7 +63,10 @@ class Portfolio(BaseStrategy):
     newer = ("_results", "_plan")
     saved = ("_generator", "_archive", "_fit_budget", "_shares", "_owners", "_guesses", "_opening", *newer)
 
-    def __init__(self, region: Region, params: SwarmParams, start: Start, budget: int, is_noisy: bool) -> None:
+    def __init__(
+        self, region: Region, params: SwarmParams, start: Start, budget: int, is_noisy: bool, is_local: bool = False
+    ) -> None:
+        """`is_local` leaves out the model of the whole space."""
         assert isinstance(params, Params)
         cube = self._cube = Cube(region.space)
         self._generator = np.random.default_rng(start.seed)
@@ -73,10 +74,11 @@ class Portfolio(BaseStrategy):
         self._archive, self._fit_budget = Archive(cube.dim, 4 * size), FitBudget(cube.dim, size, budget)
         self._results, self._has_rules = Archive(cube.dim, _MOST_RESULTS), region.has_rules
         self._plan = Plan(cube, self._results, len(start.earlier) + len(start.pending) + budget, is_noisy)
+        self._plan.weight *= not is_local
         for archive in self._archives:
             for point, outcome in start.earlier:
                 archive.add(self._unit(point), outcome)
-            archive.out = {f"{_PENDING} {k}": self._unit(point).tolist() for k, point in enumerate(start.pending)}
+            archive.expect(list(map(self._unit, start.pending)))
         context = self._context = Context(
             cube, self._archive, self._fit_budget, self._generator, params, is_noisy, region, self._results, self._plan
         )
@@ -134,7 +136,7 @@ class Portfolio(BaseStrategy):
             is_leading = self._plan.model_leads
             for number in [len(self._parts) - 1] if is_leading else self._shares.turns():
                 part = self._parts[number]
-                if (unit := _attempt(part, functools.partial(part.propose, ticket))) is not None:
+                if (unit := attempt(part, functools.partial(part.propose, ticket))) is not None:
                     if not is_leading:
                         self._shares.charge(number)
                         self._owners[ticket] = number
@@ -152,7 +154,7 @@ class Portfolio(BaseStrategy):
         if is_result and len(self._archives) > 1:
             self._results.add(np.array(run), outcome)
         for archive in self._archives if asked is None else ():
-            archive.forget_out(unit, _PENDING)
+            archive.stop_expecting(unit)
         if owner is not None:
             self._shares.note(owner, gain(before, cost))
         for number, part in enumerate(self._parts):
@@ -175,7 +177,7 @@ class Portfolio(BaseStrategy):
 
     def favourites(self) -> list[Proposal]:
         with one_blas_thread(), np.errstate(all="ignore"):
-            found = [(_attempt(part, part.favourite), part) for part in reversed(self._parts)]
+            found = [(attempt(part, part.favourite), part) for part in reversed(self._parts)]
         # The model's own is a point that has been run, just as it was.
         return [
             Proposal(
@@ -184,15 +186,3 @@ class Portfolio(BaseStrategy):
             for unit, part in found
             if unit is not None
         ]
-
-
-def _attempt(part: Part, find: Callable[[], Floats | None]) -> Floats | None:
-    """If a part's arithmetic breaks down, it starts afresh and another has this turn."""
-    try:
-        unit = find()
-        if unit is None or np.isfinite(unit).all():
-            return unit
-    except (np.linalg.LinAlgError, ArithmeticError):
-        pass
-    part.recover()
-    return None

@@ -41,4 +41,4 @@ class Shares(Saved):
         return sorted((part for part, base in enumerate(self.base) if base), key=lambda part: -self._owed[part])
 
     def charge(self, part: int) -> None:
-        self._owed[part] -= 1
+        self._owed[part] = max(self._owed[part] - 1, -2.0)

@@ -28,6 +28,7 @@ class WholeSurrogate:
     violations: Floats
     pending: Floats
     objectives: list[Regression]
+    warps: list[Warp]
     limits: list[tuple[Regression, float]]  # each is broken where it lies above that level
     failure: tuple[Regression, float] | None
     known: Floats  # the features of all results
@@ -54,7 +55,7 @@ class WholeSurrogate:
 class WholeModeller(Saved):
     """Fits the models, and starts each fit from what the last one learnt."""
 
-    saved = ("_thetas", "_learnt_at", "_afresh_at", "_warp")
+    saved = ("_thetas", "_learnt_at", "_afresh_at", "_warps")
 
     def __init__(self, cube: Cube, results: Archive, is_noisy: bool) -> None:
         self._cube, self._results, self._is_noisy = cube, results, is_noisy
@@ -64,7 +65,7 @@ class WholeModeller(Saved):
     def forget(self) -> None:
         self._thetas: dict[str, list[float]] = {}  # by model
         self._learnt_at = self._afresh_at = 0
-        self._warp = SQUEEZED
+        self._warps: dict[str, str] = {}  # by model
 
     def fit(self, is_final: bool = False) -> WholeSurrogate | None:
         """None if too few results have worked."""
@@ -73,7 +74,7 @@ class WholeModeller(Saved):
             return None
         features, count = self._cube.features(results.units), results.added
         # Under noise the best are partly the luckiest, but the model must know the places that matter.
-        rows = best_and_spread(features, results.costs, _MOST_AT_THE_END if is_final else _MOST_RESULTS)
+        rows = best_and_spread(features, results.standing, _MOST_AT_THE_END if is_final else _MOST_RESULTS)
         worked = rows[~failed[rows]]
         pending = np.reshape(
             [] if is_final else list(results.out.values())[-_MOST_RESULTS // 2 :], (-1, self._cube.dim)
@@ -97,10 +98,13 @@ class WholeModeller(Saved):
             middle, spread = column.mean(), column.std() or 1.0
             return model(key, pooled(features[own], (column - middle) / spread), prior, unseen), -middle / spread
 
-        x, values, fresh = features[worked], results.values[worked], None
-        if is_afresh:
-            self._warp, fresh = most_probable_warp([SQUEEZED, LOG_ABOVE, LOG_BELOW], x, values, self._prior)
-        objective = model("objective", pooled(x, Warp(self._warp, values)(values)), self._prior, unseen, fresh)
+        objectives, warps = [], []
+        for k, values in enumerate(results.objectives[worked].T):
+            x, key, fresh = features[worked], f"objective {k}", None
+            if is_afresh:
+                self._warps[key], fresh = most_probable_warp([SQUEEZED, LOG_ABOVE, LOG_BELOW], x, values, self._prior)
+            warps.append(Warp(self._warps[key], values))
+            objectives.append(model(key, pooled(x, warps[-1](values)), self._prior, unseen, fresh))
         columns = self._limits(worked)
         limits = [limit(f"limit {k}", worked, column, self._prior, unseen) for k, column in enumerate(columns.T)]
         failure = (
@@ -110,7 +114,7 @@ class WholeModeller(Saved):
         )
         violations = np.maximum(results.constraints[worked], 0.0).sum(axis=1)
         return WholeSurrogate(
-            results.units[worked], violations, pending, [objective], limits, failure, features[rows], failed[rows]
+            results.units[worked], violations, pending, objectives, warps, limits, failure, features[rows], failed[rows]
         )
 
     def _limits(self, rows: Ints) -> Floats:

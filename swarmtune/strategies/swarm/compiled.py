@@ -20,12 +20,12 @@ from swarmtune.strategies.swarm.queue import empty_queue, enqueue_placed, progre
 _ID_TYPE, _VALUE_TYPE = np.dtype(np.int64), np.dtype(np.float64)
 
 
-def _named_arrays(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
+def named_arrays(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
     """Every array in nested NamedTuples, under its dotted path."""
     if isinstance(value, np.ndarray):
         yield name, value
     for field in getattr(value, "_fields", ()):
-        yield from _named_arrays(getattr(value, field), f"{name}.{field}")
+        yield from named_arrays(getattr(value, field), f"{name}.{field}")
 
 
 class CompiledSwarm:
@@ -123,7 +123,7 @@ class CompiledSwarm:
             least = min(map(cost_of, self._stops.sign * values, violations))
             self.stopped |= bool(least <= queue.counters[0]["target_cost"])
 
-    def retell(self, id_: int, value: float, constraints: Sequence[float]) -> bool:
+    def retell(self, id_: int, value: Any, constraints: Sequence[float]) -> bool:
         ids = np.array([id_])
         if id_ not in self.queue.ids[: self._asked] or self.stopped:
             return False
@@ -208,7 +208,7 @@ class CompiledSwarm:
         self.run(objectives[0], 1)
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return dict([*_named_arrays(self.kernel_state, "state"), *_named_arrays(self.queue, "queue")])
+        return dict([*named_arrays(self.kernel_state, "state"), *named_arrays(self.queue, "queue")])
 
     def state(self) -> State:
         return {"next_id": self.next_id, "stopped": self.stopped, **self._arrays()}

@@ -8,7 +8,6 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial
 
 from swarmtune.arrays import settled_seed
-from swarmtune.spaces.distributions import refuse_several_objectives
 
 
 class LockedSampler(optuna.samplers.BaseSampler):
@@ -31,10 +30,9 @@ class LockedSampler(optuna.samplers.BaseSampler):
     def sample_independent(
         self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        refuse_several_objectives(study, self)
         return self._fallback.sample_independent(study, trial, param_name, param_distribution)
 
 
 def identity(study: optuna.Study) -> tuple[Any, ...]:
     """Tells apart the studies that one sampler is used for, even under one name."""
-    return study.study_name, study.direction, [trial.datetime_start for trial in study.get_trials(deepcopy=False)[:1]]
+    return study.study_name, study.directions, [trial.datetime_start for trial in study.get_trials(deepcopy=False)[:1]]

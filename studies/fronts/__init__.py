@@ -1,0 +1,1 @@
+"""Optimizers for several objectives, compared by hypervolume."""
