@@ -67,14 +67,14 @@ def start(params: Params, swarm: Swarm, memory: Memory, budget: int) -> State:
 
 
 @kernel
-def leader_of(swarm: Swarm, memory: Memory, i: int) -> Floats:
-    """Of two points of the archive, the one with more room."""
+def leader_of(swarm: Swarm, memory: Memory, i: int) -> int:
+    """Of two places in the archive, the one with more room."""
     count = memory.size[0]
     if count < 2:
-        return memory.points[0] if count else swarm.pbest[i]
+        return 0
     a = below(swarm.streams, i, count)
     b = other_than(swarm.streams, i, count, a)
-    return memory.points[a if memory.crowding[a] >= memory.crowding[b] else b]
+    return a if memory.crowding[a] >= memory.crowding[b] else b
 
 
 @kernel
@@ -100,7 +100,8 @@ def mutate(swarm: Swarm, i: int, eta: float) -> None:
 def propose(state: State, i: int, point: Floats) -> None:
     """v = chi (w v + c1 r1 (pbest - x) + c2 r2 (leader - x)), with the same draws in every dimension."""
     swarm, streams = state.swarm, state.swarm.streams
-    x, v, pbest, leader = swarm.x[i], swarm.v[i], swarm.pbest[i], leader_of(swarm, state.memory, i)
+    x, v, pbest, memory = swarm.x[i], swarm.v[i], swarm.pbest[i], state.memory
+    leader = memory.points[leader_of(swarm, memory, i)] if memory.size[0] else pbest
     c1 = state.c_low + (state.c_high - state.c_low) * uniform(streams, i)
     c2 = state.c_low + (state.c_high - state.c_low) * uniform(streams, i)
     own, social, chi, outside = c1 * uniform(streams, i), c2 * uniform(streams, i), constriction(c1 + c2), False
