@@ -67,6 +67,12 @@ def tune(
     workers: Any = None,
     executor: Any = None,
     progress: bool | None = None,
+    runtime: bool | None = None,
+    penalty: float | None = None,
+    capping: bool | None = None,
+    steps: int | None = None,
+    max_seconds: float | None = None,
+    callback: Any = None,
 ) -> "Study":
     """Tune an algorithm or a function, and give the study.
 
@@ -76,7 +82,13 @@ def tune(
     `dim` and `budget` change the protocol, and `shift=False` leaves the optima where they are.
 
     `tune(target, space, instances=[...])` tunes a function `target(params, instance, seed) -> cost`. An exception
-    in it is a failed run.
+    in it is a failed run. It may give a dict with the key "cost" and further numbers, which are kept. A list in the
+    space is a choice, and may hold tuples.
+
+    runtime: the cost is the time that the function takes, which is capped; it needs `timeout`.
+    steps: the function yields a cost after each of so many steps, and hopeless runs are stopped early.
+    max_seconds: stop after this long by the clock. callback: gets `done`, `total` and `best` as attributes after each
+        group of runs; returning True stops the study. With `out`, the same call goes on after either.
 
     workers: a number or a concurrent.futures executor. By default compiled runs use all cores and Python
         functions run in this process. progress: whether to show a bar; by default only on a terminal or in Jupyter.

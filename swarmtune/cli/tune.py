@@ -78,17 +78,33 @@ def tune(
     exit_codes: program.ExitCodes = None,
     timeout: program.Timeout = None,
     retries: program.Retries = None,
+    runtime: Annotated[
+        bool,
+        typer.Option("--runtime", help="The cost is the program's time, and slow runs are capped. Needs --timeout."),
+    ] = False,
+    penalty: Annotated[
+        float | None, typer.Option(help="With --runtime, a timeout counts as so many times its length.  [default: 10]")
+    ] = None,
+    capping: Annotated[bool, typer.Option(help="With --runtime, end runs that are far slower than the best.")] = True,
+    steps: Annotated[
+        int | None, typer.Option(help="A run gives a cost after each of so many steps, and may be stopped early.")
+    ] = None,
+    max_seconds: Annotated[
+        float | None, typer.Option(help="Stop after this long by the clock. Repeat the command to go on.")
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Try one run, and show what was called and read.")] = False,
     seed: Annotated[
         int | None, typer.Option(help="The same seed gives the same study.  [default: 1, or the scenario's]")
     ] = None,
     workers: shared.Workers = None,
     parallel: Annotated[
-        int | None, typer.Option(help="Runs under way in the search; give 2.5 per worker.  [default: 16 to 40]")
+        int | None, typer.Option(help="Runs under way. Set it to 2.5 times the number of workers.  [default: up to 40]")
     ] = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = None,
-    extend: Annotated[bool, typer.Option("--extend", help="Raise the caps of the study in --out.")] = False,
+    extend: Annotated[
+        bool, typer.Option("--extend", help="Go on with the study in --out, with more runs or new settings.")
+    ] = False,
     progress: shared.Progress = None,
     as_json: shared.Json = False,
 ) -> None:
@@ -103,6 +119,7 @@ def tune(
     from swarmtune.tuning.loop import algorithm_or_function, run_study
     from swarmtune.tuning.run_table import OPTUNA_FILE
     from swarmtune.tuning.targets.program import command_target
+    from swarmtune.tuning.verdict.advice import Origin
     from swarmtune.tuning.verdict.layout import verdict_text
 
     selection = {
@@ -115,30 +132,42 @@ def tune(
     calling = {"stdin": stdin, "own_folder": own_folder}
     reading = {"regex": regex, "key": key, "result_file": result_file}
     if algo is None:
-        _refuse(selection | {"param": param}, "goes with --algo")
+        _refuse(selection | {"param": None if space else param}, "goes with --algo")
     if space is None:
-        repeated = {"template": templates, "instance": instance, "exit_code": exit_codes}
+        repeated = {"template": templates, "instance": instance, "runtime": runtime}
         _refuse(calling | reading | repeated, "goes with --space and a program")
+    if algo is not None:
+        _refuse({"exit_code": exit_codes}, "goes with a program")
+    if result_file is not None or scenario is not None:
+        _refuse({"steps": steps}, "reads what a program prints, so it goes with neither --result-file nor --scenario")
+    stopping = {"runtime": runtime or None, "penalty": penalty, "capping": capping and None, "steps": steps}
+    stopping = {name: value for name, value in stopping.items() if value is not None}
     direction = direction and direction.lower()
     target: Any
     with prints_to_stderr():
         if algo is not None:
-            about = {"held_out": shared.names(held_out), "shift": shift, "direction": direction}
+            about = {"held_out": shared.names(held_out), "shift": shift, "direction": direction, "steps": steps}
             target = algorithm_or_function(algo, shared.param_ranges(param), selection | about)
         elif space is not None:
-            running = {"timeout": timeout, "retries": retries or 0, "exit_codes": exit_codes or (), **calling}
+            running: dict[str, Any] = {
+                "timeout": None if runtime else timeout,
+                "retries": retries or 0,
+                "exit_codes": exit_codes or (),
+                **calling,
+            }
+            running |= {"ranges": shared.param_ranges(param), "runtime": runtime}
             rule = ResultRule(regex, key, result_file)
             target = command_target(
                 argv or (), space, instance, held_out, templates=templates or (), rule=rule, **running
             )
         else:
             _refuse({"held_out": held_out}, "does not go with --scenario, which has testInstancesDir")
-            target = scenario_target(scenario or "", timeout, retries)
+            target = scenario_target(scenario or "", timeout, retries, exit_codes or ())
     if check:
         from swarmtune.tuning.targets.check import check_run
 
         with prints_to_stderr():
-            report = check_run(target)
+            report = check_run(target, **stopping, **{"timeout": timeout} if runtime else {})
         show(as_json, report, listed(report))
         return
 
@@ -157,9 +186,11 @@ def tune(
     }
     # Left out unless given, so that a command without them keeps the name of its default folder.
     later = {"max_time": max_time, "parallel": parallel, "direction": direction, "deterministic": deterministic or None}
-    options |= {key: value for key, value in later.items() if value is not None}
+    options |= {key: value for key, value in later.items() if value is not None} | stopping
     label = algo or Path(scenario or space or "").stem
-    folder = out or shared.default_folder(label, {**options, "target": target.fingerprint()})
+    folder = out or shared.default_folder(
+        label, {**options, "target": target.fingerprint()} | ({"timeout": timeout} if runtime else {})
+    )
     with (
         prints_to_stderr(),
         shared.chosen_workers(target.workers if workers is None and not scheduler else workers, scheduler) as chosen,
@@ -167,7 +198,8 @@ def tune(
         study = run_study(
             target,
             **options,
-            timeout=timeout if algo else None,
+            timeout=timeout if algo or runtime else None,
+            max_seconds=max_seconds,
             retries=retries if algo else None,
             workers=chosen,
             out=folder,
@@ -178,5 +210,5 @@ def tune(
     api.with_report(study)
     note(f"The study is in {folder}; open report.html there.")
     # A script that reads the last line must get all of the code.
-    text = verdict_text(study.to_dict(), study.settings, wrap_code=sys.stdout.isatty())
+    text = verdict_text(study.to_dict(), study.settings, Origin(shared.command_line(), folder), sys.stdout.isatty())
     show(as_json, study.to_dict() | {"out": folder, "optuna_storage": folder / OPTUNA_FILE}, text)

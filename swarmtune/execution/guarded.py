@@ -29,7 +29,7 @@ class Guarded:
         self._is_stopped = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Guarded, (self._function, self._timeout, self._retries)
+        return type(self), (self._function, self._timeout, self._retries)
 
     def __call__(self, *arguments: Any) -> Any:
         for _ in range(self._retries):
@@ -54,13 +54,19 @@ class Guarded:
                     load, self._shipment.key, self._content
                 ).result()  # imports are not on the clock
             call = self._processes[thread].submit(operator.call, Call(self._shipment, arguments))
-            if concurrent.futures.wait([call], self._timeout).done:
+            if concurrent.futures.wait([call], self._seconds_for(arguments)).done:
                 return call.result()
-            problem = f"timed out after {self._timeout:g} s"
         except concurrent.futures.BrokenExecutor:
-            problem = "ended its process"
+            self._end(thread)
+            raise SwarmtuneError("the function ended its process.") from None
         self._end(thread)
-        raise SwarmtuneError(f"the function {problem}.")
+        return self._after_timeout(arguments)
+
+    def _seconds_for(self, arguments: tuple[Any, ...]) -> float | None:
+        return self._timeout
+
+    def _after_timeout(self, arguments: tuple[Any, ...]) -> Any:
+        raise SwarmtuneError(f"the function timed out after {self._timeout:g} s.")
 
     def _end(self, thread: int) -> None:
         if (process := self._processes.pop(thread, None)) is not None:

@@ -85,6 +85,10 @@ class JobRunner:
         """Jobs with their keys. More may be added while `finished` is being read."""
         self._waiting.extend(jobs)
 
+    def drop_waiting(self) -> None:
+        """Jobs that no worker has been given yet are not run."""
+        self._waiting.clear()
+
     def finished(self) -> Generator[list[tuple[int, Finished]], None, None]:
         """Yields finished chunks as (key, outcome) pairs, until no job is left."""
         pool, waiting = self._pool, self._waiting

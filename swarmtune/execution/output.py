@@ -93,6 +93,10 @@ def _json_number(value: Any, key: str) -> float:
     return float(value) if is_number(value) else _number("nan" if value is None else str(value), f"the key {key!r}")
 
 
+def number_at_key(document: Any, key: str) -> float:
+    return _json_number(_at_key(document, key), key)
+
+
 def _numbers_in(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
     for key, value in document.items():
         if isinstance(value, dict) and prefix.count(".") < _DEEPEST_OUTPUT:
@@ -160,7 +164,7 @@ class ResultRule:
             document = _last_document(path)
             named = dict(itertools.islice(_numbers_in(document), _MOST_OUTPUTS))
             wanted = [name for name in self.objectives if name not in found.outputs]
-            named |= {name: _json_number(_at_key(document, name), name) for name in wanted}
+            named |= {name: number_at_key(document, name) for name in wanted}
         return found._replace(value=named.pop(VALUE, None), outputs={**named, **found.outputs})
 
     def _from_json(self, document: Any, key: str) -> Measurement:
@@ -170,8 +174,8 @@ class ResultRule:
             violations += [_json_number(entry, name) for entry in (found if isinstance(found, list) else [found])]
         further = (pair for pair in _numbers_in(document) if pair[0] not in (key, *self.outputs.values()))
         outputs = dict(itertools.islice(further, _MOST_OUTPUTS))
-        outputs |= {name: _json_number(_at_key(document, own), own) for name, own in self.outputs.items()}
-        return Measurement(_json_number(_at_key(document, key), key), violations, outputs)
+        outputs |= {name: number_at_key(document, own) for name, own in self.outputs.items()}
+        return Measurement(number_at_key(document, key), violations, outputs)
 
 
 def _cost_and_time(lines: list[str]) -> Measurement:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmtune.errors import MachineFaultError
+from swarmtune.execution.oversight import Overseer
 
 STDIN, STDOUT, STDERR = "stdin.json", "stdout.log", "stderr.log"
 MOST_OUTPUT_BYTES = 4 * 2**30
@@ -73,6 +74,7 @@ class Supervisor:
         stdin: Path | None,
         timeout: float | None,
         exit_codes: Collection[int] = (),
+        overseer: Overseer | None = None,
     ) -> int | str:
         """Gives the exit code if that is 0 or one of `exit_codes`, and otherwise what went wrong."""
         with (
@@ -93,8 +95,12 @@ class Supervisor:
             verdicts: list[str] = []
             finished = threading.Event()
             try:
-                arguments = (process, timeout, (out.fileno(), err.fileno()), finished, verdicts)
-                threading.Thread(target=_watch, args=arguments, daemon=True).start()
+                arguments = (process, timeout, (out.fileno(), err.fileno()), finished, verdicts, overseer)
+                (watcher := threading.Thread(target=_watch, args=arguments, daemon=True)).start()
+                if overseer is not None and hasattr(os, "wait4"):
+                    _, status, usage = os.wait4(process.pid, 0)
+                    process.returncode = os.waitstatus_to_exitcode(status)
+                    overseer.processor_seconds = usage.ru_utime + usage.ru_stime
                 code = process.wait()
             finally:
                 finished.set()
@@ -102,6 +108,8 @@ class Supervisor:
                 process.wait()
                 with self._lock:
                     self._running.discard(process)
+        if overseer is not None:
+            watcher.join()
         is_accepted = code == 0 or code in exit_codes
         if code in _NOT_STARTED and not is_accepted and _dask_worker():
             raise machine_fault(f"{argv[0]} ended with exit code {code}, which stands for a missing program or library")
@@ -131,11 +139,15 @@ def _watch(
     outputs: Sequence[int],
     finished: threading.Event,
     verdicts: list[str],
+    overseer: Overseer | None,
 ) -> None:
     deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
     while not verdicts:
-        if finished.wait(min(_WATCH_SECONDS, max(0.0, deadline - time.monotonic()))):
+        pause = _WATCH_SECONDS if overseer is None else min(_WATCH_SECONDS, overseer.pause)
+        if finished.wait(min(pause, max(0.0, deadline - time.monotonic()))):
             return
+        if overseer is not None and overseer.must_stop(process.pid):
+            verdicts.append("was stopped")
         if time.monotonic() >= deadline:
             verdicts.append(f"timed out after {timeout:g} s")
         with contextlib.suppress(OSError):  # the files may just have been closed

@@ -6,7 +6,7 @@ import os
 import shlex
 import shutil
 import tempfile
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,12 +14,14 @@ from swarmtune.errors import MachineFaultError, SwarmtuneError, positive_number,
 from swarmtune.execution.guarded import MOST_RETRIES
 from swarmtune.execution.isolation import OwnPath
 from swarmtune.execution.output import ResultRule, shorten, tail
+from swarmtune.execution.oversight import Overseer
 from swarmtune.execution.process import STDERR, STDIN, STDOUT, Supervisor, machine_fault
 from swarmtune.execution.shared_files import EarlierContent, WriteWatch, taking_turns
 from swarmtune.execution.templates import Layout
 from swarmtune.trials import Measurement
 
 _LARGEST_EXIT_CODE = 2**32 - 1 if os.name == "nt" else 255
+Oversight = Callable[[Path], Overseer]  # from the file that takes what an attempt prints
 
 
 def _logs(folder: Path) -> list[Path]:
@@ -62,18 +64,25 @@ class Runner:
         files: Mapping[str, bytes],
         stdin: str | None,
         output: list[str] | None = None,
+        oversight: Oversight | None = None,
     ) -> Measurement:
         """Once the retries are used up, an error that shows the last attempt.
 
         `files` are the layout's templates, filled in. `output` is filled with the last lines that the program printed.
         """
         try:
-            return self._attempts(label, argv, files, stdin, output)
+            return self._attempts(label, argv, files, stdin, output, oversight)
         except OSError as error:  # such as a full disk
             raise machine_fault(f"the evaluation's files cannot be used ({error})") from None
 
     def _attempts(
-        self, label: str, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None, output: list[str] | None
+        self,
+        label: str,
+        argv: Sequence[str],
+        files: Mapping[str, bytes],
+        stdin: str | None,
+        output: list[str] | None,
+        oversight: Oversight | None,
     ) -> Measurement:
         for retries_left in range(self.retries, -1, -1):
             if self.workspace is not None:
@@ -82,7 +91,7 @@ class Runner:
             folder = Path(tempfile.mkdtemp(prefix=f"{label}-", dir=self.workspace)).absolute()
             is_kept = self.keep
             try:
-                return self._attempt(folder, argv, files, stdin)
+                return self._attempt(folder, argv, files, stdin, oversight)
             except MachineFaultError:
                 raise
             except SwarmtuneError as error:
@@ -99,7 +108,14 @@ class Runner:
                     shutil.rmtree(folder, ignore_errors=True)
         raise AssertionError("the last attempt returns or raises")
 
-    def _attempt(self, folder: Path, argv: Sequence[str], files: Mapping[str, bytes], stdin: str | None) -> Measurement:
+    def _attempt(
+        self,
+        folder: Path,
+        argv: Sequence[str],
+        files: Mapping[str, bytes],
+        stdin: str | None,
+        oversight: Oversight | None,
+    ) -> Measurement:
         start = folder / self.start
         self.layout.write(start, files)
         feed = None if stdin is None else folder / STDIN
@@ -109,14 +125,21 @@ class Runner:
         result = Path(os.path.normpath(start / self.result_file)) if self.result_file else folder / STDOUT
         with contextlib.nullcontext() if result.is_relative_to(folder) else taking_turns(result):
             earlier = EarlierContent(result)
-            ending = self.supervisor.run(words, self.cwd or start, folder, feed, self.timeout, self.exit_codes)
+            overseer = None if oversight is None else oversight(folder / STDOUT)
+            ending = self.supervisor.run(
+                words, self.cwd or start, folder, feed, self.timeout, self.exit_codes, overseer
+            )
             self.watch.check()
-            if isinstance(ending, str):
-                raise SwarmtuneError(ending)
-            try:
-                reading = self._read(result, earlier.start_of_new(), folder)
-            except SwarmtuneError as error:
-                raise SwarmtuneError(f"ended with exit code {ending} but gave no result: {error}") from None
+
+            def read() -> Measurement:
+                if isinstance(ending, str):
+                    raise SwarmtuneError(ending)
+                try:
+                    return self._read(result, earlier.start_of_new(), folder)
+                except SwarmtuneError as error:
+                    raise SwarmtuneError(f"ended with exit code {ending} but gave no result: {error}") from None
+
+            reading = read() if overseer is None else overseer.result(ending if isinstance(ending, str) else None, read)
         for number in (reading.value, *(reading.violations or ())):
             if number is not None and not math.isfinite(number):
                 raise SwarmtuneError(f"ended with exit code {ending} but gave {number}")

@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from swarmtune.errors import SwarmtuneError
 from swarmtune.execution import custom
 from swarmtune.execution.custom import CustomAlgorithm, Meter
 from swarmtune.execution.evaluation import Evaluation
-from swarmtune.execution.steps import can_run_compiled, compiled_steps, inline_steps
+from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps, inline_steps
 from swarmtune.problems.fronts import FrontFunction
 from swarmtune.problems.ioh_problems import BbobError
 from swarmtune.problems.native import is_compiled, python_callable
@@ -108,23 +108,39 @@ def run_algorithm(
         meter = Meter(problem, budget, -1.0 if params.get("direction") == "maximize" else 1.0, threshold)
         custom.run_custom(algo, {k: v for k, v in params.items() if k != "direction"}, problem, budget, seed, meter)
         return meter
-    own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
-    if isinstance(problem.function, FrontFunction):
-        params = {**params, "direction": problem.function.direction}
-    opt = Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
+    opt = _optimizer(algo, params, problem, budget, seed)
     if isinstance(problem.function, FrontFunction):
         return FrontRun(opt, problem.function)
     if threshold is not None and problem.optimum is not None:
         search_of(opt).progress.counters["target_cost"] = Outcome(problem.optimum + threshold).cost
+    collections.deque(_stretches(opt, problem), maxlen=0)
+    return opt
+
+
+def run_in_steps(
+    algo: str, params: Mapping[str, Any], problem: AnyProblem, budget: int, seed: int, steps: int
+) -> Iterator[Optimizer]:
+    """The same run as `run_algorithm` makes, pausing after each of so many equal parts of the budget."""
+    opt = _optimizer(algo, params, problem, budget, seed)
+    stretches = _stretches(opt, problem, max(1, budget // steps))
+    for step in range(1, steps + 1):
+        while not opt.done and (step == steps or opt.result.nfev < max(1, step * (budget // steps))):
+            next(stretches, None)
+        yield opt
+
+
+def _optimizer(algo: str, params: Mapping[str, Any], problem: AnyProblem, budget: int, seed: int) -> Optimizer:
+    own: dict[str, Any] = {"start_bounds": problem.start_bounds, "keep_evaluations": False}
+    if isinstance(problem.function, FrontFunction):
+        params = {**params, "direction": problem.function.direction}
+    return Optimizer(algo, problem.bounds, budget=budget, seed=seed, **own, **params)
+
+
+def _stretches(opt: Optimizer, problem: AnyProblem, pause: int | None = None) -> Steps:
     f = problem if isinstance(problem, Problem) else problem.function
     if _runs_compiled(problem) and can_run_compiled(opt):
-        steps = compiled_steps(opt, f)
-    else:
-        steps = inline_steps(
-            opt, Evaluation(python_callable(f, opt.dim), vectorized=getattr(problem, "vectorized", False))
-        )
-    collections.deque(steps, maxlen=0)
-    return opt
+        return compiled_steps(opt, f, pause)
+    return inline_steps(opt, Evaluation(python_callable(f, opt.dim), vectorized=getattr(problem, "vectorized", False)))
 
 
 class FrontRun:

@@ -248,8 +248,8 @@ def summary(variable: Variable) -> str:
     """A variable's values, as `--param` takes them."""
     if isinstance(variable, Choice):
         return ",".join(map(str, variable.choices))
-    suffix = ":log" if variable.log else "" if variable.step is None else f":{variable.step:g}"
-    return f"{variable.low:g}:{variable.high:g}{suffix}"
+    suffix = ":log" if variable.log else "" if variable.step is None else f":{variable.step:.12g}"
+    return f"{variable.low:.12g}:{variable.high:.12g}{suffix}"
 
 
 def shown(params: Params) -> str:

@@ -33,13 +33,15 @@ def checked_cap(settings: Settings, runs: int | None, max_time: float | None) ->
     return Cap(DEFAULT_RUNS if seconds is None else _RUNS_UNDER_A_TIME_CAP, seconds)
 
 
-def with_cap(settings: Settings, stored: list[Cap], cap: Cap, extend: bool, out: PathLike | None) -> list[Cap]:
+def with_cap(
+    settings: Settings, stored: list[Cap], cap: Cap, extend: bool, out: PathLike | None, has_changes: bool
+) -> list[Cap]:
     """The caps of a study that is started, resumed or extended with this one."""
     if not stored:
         if extend:
             raise SwarmtuneError("there is no study to extend: give the folder of an earlier study as out (--out).")
         return [cap]
-    if cap in stored:
+    if cap == stored[-1] or (cap in stored and not has_changes):
         return stored
     last = stored[-1]
     if not extend:
@@ -48,12 +50,14 @@ def with_cap(settings: Settings, stored: list[Cap], cap: Cap, extend: bool, out:
             f"{out} was started with other settings: {name} was {last[field] or 'not set'} and is now "
             f"{cap[field] or 'not set'}. Repeat that to resume it, or add --extend (extend=True) to give it more."
         )
-    if last == Cap(None) or not settings.race:
-        raise SwarmtuneError("only a raced study with a cap on runs or time can be extended.")
+    if last == Cap(None) or not (settings.race or (has_changes and cap.runs == last.runs)):
+        raise SwarmtuneError("only a raced study with a cap on runs or time can be extended by more of them.")
     more_time = (cap.seconds or math.inf) - (last.seconds or math.inf)
     if last.seconds is not None and more_time < 0:
         raise SwarmtuneError(f"to extend this study, max_time is the new total and must be above {last.seconds:g}.")
-    least = (last.runs or 0) + (0 if more_time > 0 else _FEWEST_FURTHER_ROUNDS * settings.round_size)
+    least = (last.runs or 0) + (
+        0 if more_time > 0 else min(_FEWEST_FURTHER_ROUNDS * settings.round_size, last.runs or 0)
+    )
     if (cap.runs or 0) < least:
         raise SwarmtuneError(f"to extend this study, runs is the new total and must be at least {least}.")
     return [*stored, cap]

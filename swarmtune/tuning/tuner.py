@@ -1,5 +1,6 @@
 """The ask/tell tuner."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Self
@@ -7,27 +8,35 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from optuna.samplers import BaseSampler
 
-from swarmtune.core.arguments import as_ids, as_values, refuse_repeats
+from swarmtune.core.arguments import as_ids, as_number, as_outputs, as_values, refuse_repeats
 from swarmtune.errors import SwarmtuneError, real_number, whole_number, with_known_keywords
+from swarmtune.execution.oversight import Steps
 from swarmtune.spaces.space import Params
-from swarmtune.spaces.variables import Variable
 from swarmtune.storage.files import PathLike
+from swarmtune.trials import Measurement
 from swarmtune.tuning.results.study import Study
 from swarmtune.tuning.run_table import PlannedRun
 from swarmtune.tuning.running import RunningStudy
 
 
-class Run(NamedTuple):
-    """One call of the target."""
-
+class _Call(NamedTuple):
     id: int
     params: Params
     instance: Any
     seed: int
 
 
+class Run(_Call):
+    """One call of the target: its id, params, instance and seed.
+
+    With `runtime`, `cap` is the seconds after which to end it. That is no part of the tuple, which has four entries.
+    """
+
+    cap: float | None = None
+
+
 class RunBatch(Sequence[Run]):
-    """Runs to carry out: a sequence of `Run`, with their fields also as `ids`, `params`, `instances` and `seeds`."""
+    """Runs to carry out: a sequence of `Run`, and also the lists `ids`, `params`, `instances`, `seeds` and `caps`."""
 
     def __init__(self, runs: list[Run]) -> None:
         self._runs = runs
@@ -35,6 +44,7 @@ class RunBatch(Sequence[Run]):
         self.params = [run.params for run in runs]
         self.instances = [run.instance for run in runs]
         self.seeds = [run.seed for run in runs]
+        self.caps = [run.cap for run in runs]
 
     def __getitem__(self, position: Any) -> Any:
         return self._runs[position]
@@ -60,7 +70,8 @@ class Tuner:
 
     runs: the cap on runs in the search and the final race: 2,000, or for a grid what it needs.
     max_time: a cap on the summed seconds of all runs, the validation's too. With it `runs` defaults to 100,000.
-    out: a folder to keep the study in; the same call resumes it. extend: raise a stored study's caps.
+    out: a folder to keep the study in; the same call resumes it.
+    extend: go on with a stored study under higher caps, more validation or instances, or another space.
     parallel: how many runs may be under way in the search: 40 for 16 workers, and fewer in a small study.
     instances, held_out: what to tune on, and what only to validate on.
     defaults: always a candidate, and what the winner is validated against, on `validation_runs` fresh seeds per
@@ -74,12 +85,15 @@ class Tuner:
     direction: "maximize" if higher results are better.
     deterministic: the cost does not depend on the seed, so nothing is repeated. A study also notices that itself.
     ablation: also run the configurations between the defaults and the winner, outside `runs`.
+    runtime: the cost is a run's time. Each run has a `cap`, of `timeout` seconds at the most; one that reaches the
+        timeout counts as `penalty` (10) times that. capping=False gives every run the whole timeout.
+    steps: how many costs a whole run reports as it goes. `runs` then buys the steps of so many whole runs.
     """
 
     @with_known_keywords
     def __init__(
         self,
-        space: Mapping[str, Variable],
+        space: Mapping[str, Any],
         *,
         instances: Iterable[Any] | None = None,
         held_out: Iterable[Any] | None = None,
@@ -104,9 +118,17 @@ class Tuner:
         parallel: int | None = None,
         out: PathLike | None = None,
         extend: bool = False,
+        runtime: bool | None = None,
+        timeout: float | None = None,
+        penalty: float | None = None,
+        capping: bool | None = None,
+        steps: int | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if value is not None and name not in ("self", "space")}
+        if timeout is not None and not runtime:
+            raise SwarmtuneError("a Tuner runs nothing itself, so its timeout goes with runtime=True.")
         self._study = RunningStudy(space, **given)
+        self._steps: dict[int, Steps] = {}
         self._since = time.monotonic()  # when the work that is yet to be told began
 
     @property
@@ -115,10 +137,11 @@ class Tuner:
         return self._study.final is not None
 
     def _batch(self, planned: Sequence[PlannedRun]) -> RunBatch:
-        candidates, instances = self._study.table.candidates, self._study.settings.instances
-        return RunBatch(
-            [Run(r.id, dict(candidates[r.candidate]), instances[r.row.instance], r.row.seed) for r in planned]
-        )
+        study = self._study
+        runs = [Run(r.id, study.params_of(r), study.settings.instances[r.row.instance], r.row.seed) for r in planned]
+        for run, own in zip(runs, planned, strict=True):
+            run.cap = study.cap_of(own)
+        return RunBatch(runs)
 
     def ask(self, n: int | None = None) -> RunBatch:
         """Every run that can be done now, or at most `n`. Empty when results are needed first, or when done."""
@@ -131,22 +154,42 @@ class Tuner:
         """The runs that were asked and not yet told."""
         return self._batch(list(self._study.asked.values()))
 
-    def tell(self, ids: Any, costs: Any, seconds: Any = None) -> None:
+    def _check_pending(self, id_: int) -> None:
+        if id_ not in self._study.asked or self.done:
+            raise SwarmtuneError(f"id {id_} is not pending: it was never asked, or has already been told.")
+
+    def report(self, id: int, cost: float) -> bool:
+        """Give a pending run's cost after its next step. True means: stop it now, and `tell` that last cost."""
+        id_, value, most = int(whole_number("id", id)), as_number(cost, "a step"), self._study.settings.steps
+        if most is None:
+            raise SwarmtuneError("to report steps, make the Tuner with steps=, the number in a whole run.")
+        self._check_pending(id_)
+        rule = self._study.asked[id_].limit
+        steps = self._steps.setdefault(id_, Steps(most, None if rule is None else rule.stops))
+        return not math.isfinite(value) or steps.add(value)
+
+    def tell(self, ids: Any, costs: Any, seconds: Any = None, *, outputs: Any = None) -> None:
         """Give the costs of any pending runs, in any order. NaN, None or an infinite cost marks a failure.
 
         `seconds` is how long each took, for `max_time`. Without it they share the time since the last `tell`,
-        which is right only if runs are done one after another.
+        which is right only if runs are done one after another. With `runtime` the cost is the time, and a run
+        that you ended at its cap is told as that cap. `outputs` has further numbers to keep: a dict for each run.
         With a folder the results are on disk when this returns. On an error nothing is taken.
         """
         ids = as_ids(ids).tolist()
         costs = as_values(costs, len(ids)).tolist()
         refuse_repeats(np.array(ids))
         for id_, cost in zip(ids, costs, strict=True):
-            if id_ not in self._study.asked or self.done:
-                raise SwarmtuneError(f"id {id_} is not pending: it was never asked, or has already been told.")
+            self._check_pending(id_)
             self._study.check_cost(cost)
-        for id_, cost, taken in zip(ids, costs, self._times(ids, seconds), strict=True):
-            self._study.take(id_, cost, taken)
+        if seconds is None and self._study.settings.runtime:
+            seconds = np.nan_to_num(costs, posinf=0, neginf=0)
+        for id_, cost, taken, own in zip(
+            ids, costs, self._times(ids, seconds), as_outputs(outputs, len(ids)), strict=True
+        ):
+            steps = self._steps.pop(id_, Steps(None, None))
+            values = [*steps.values[:-1], cost] if steps.values and math.isfinite(cost) else steps.values
+            self._study.take(id_, Measurement(cost, None, own, taken, None, values, steps.is_cut_short))
         if ids:
             try:
                 self._study.advance()

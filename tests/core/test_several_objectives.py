@@ -119,7 +119,7 @@ def test_under_noise_points_of_the_front_are_measured_again(algo):
 
 def test_six_objectives_and_a_long_run_keep_a_bounded_front(tmp_path):
     def f(x):
-        return x[:, :6] / np.linalg.norm(x[:, :6] + 0.01, axis=1, keepdims=True) * (1 + x[:, 6:])
+        return (x[:, :6] + 0.01) / np.linalg.norm(x[:, :6] + 0.01, axis=1, keepdims=True) * (1 + x[:, 6:])
 
     result = st.minimize(
         f, [(0, 1)] * 7, algo="smpso", budget=20_000, seed=1, vectorized=True, direction=["minimize"] * 6

@@ -16,7 +16,7 @@ _TEXTS = (
 )
 _NUMBERS = (
     "maxExperiments minExperiments maxTime seed parallel digits deterministic confidence blockSize sampleInstances "
-    "targetRunnerRetries targetRunnerTimeout boundMax boundPar capping"
+    "targetRunnerRetries targetRunnerTimeout boundMax boundPar boundDigits capping"
 )
 _LISTS = "instances testInstances"
 # They concern only irace's logs and scheduling.
@@ -25,7 +25,7 @@ _WITHOUT_EFFECT = "scenarioFile logFile debugLevel quiet loadBalancing"
 _IGNORED = (
     "firstTest eachTest mu elitist elitistNewInstances elitistLimit softRestart softRestartThreshold postselection "
     "nbIterations nbExperimentsPerIteration nbConfigurations minNbSurvival testNbElites testIterationElites "
-    "budgetEstimation minMeasurableTime cappingType cappingAfterFirstTest boundType boundDigits boundAsTimeout "
+    "budgetEstimation minMeasurableTime cappingType cappingAfterFirstTest boundType boundAsTimeout "
     "recoveryFile targetRunnerData targetRunnerParallel mpi"
 )
 # Unless they are off, the results would be wrong without them.

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from swarmtune.errors import SwarmtuneError, located, one_of, whole_number
 from swarmtune.execution.command import find_program
 from swarmtune.execution.output import ResultRule
 from swarmtune.execution.runner import Runner
-from swarmtune.spaces.space import Params
 from swarmtune.storage.files import PathLike
 from swarmtune.trials import Measurement
 from swarmtune.tuning.irace.instances import Instance, in_folder, listed, missing_files
@@ -20,6 +19,7 @@ from swarmtune.tuning.irace.options import Options, read_options
 from swarmtune.tuning.irace.parameters import IraceSpace, read_configurations, read_parameters
 from swarmtune.tuning.irace.text import split_words
 from swarmtune.tuning.settings import FEWEST_ROWS
+from swarmtune.tuning.targets.calls import Job
 from swarmtune.tuning.targets.program import ProgramTarget
 from swarmtune.tuning.targets.target import Target
 
@@ -36,18 +36,21 @@ class _TargetRunner(ProgramTarget):
     words: tuple[str, ...]
     bound: float | None
     penalty: float  # the factor on the cost of a run that reaches the bound
+    bound_digits: int
+    start_seconds = 5.0  # a bound need not be in seconds
 
-    def __call__(self, *run: Any) -> Measurement:
-        reading = ProgramTarget.__call__(self, *run)
-        has_timed_out = self.bound and self.penalty != 1 and (reading.value or 0.0) >= self.bound
+    def __call__(self, job: Job, output: list[str] | None = None) -> Measurement:
+        reading = ProgramTarget.__call__(self, job, output)
+        has_timed_out = job.cap is None and self.bound and self.penalty != 1 and (reading.value or 0.0) >= self.bound
         return reading._replace(value=(self.bound or 0) * self.penalty) if has_timed_out else reading
 
-    def invocation(
-        self, params: Params, instance: Instance, seed: int, candidate: int, position: int
-    ) -> tuple[list[str], dict[str, bytes], None]:
+    def invocation(self, job: Job) -> tuple[list[str], dict[str, bytes], None]:
+        params, instance, seconds, unit = job.params, job.instance, self.bound, 10**self.bound_digits
         # irace counts from 1, and its seeds are positive.
-        numbers = {"configurationID": candidate + 1, "instanceID": position + 1, "seed": seed or 1}
-        bound = [f"{self.bound:.15g}"] if self.bound else []
+        numbers = {"configurationID": job.candidate + 1, "instanceID": job.position + 1, "seed": job.seed or 1}
+        if job.cap is not None:
+            seconds = min(seconds or math.inf, math.ceil(round(job.cap * unit, 6)) / unit)
+        bound = [f"{seconds:.15g}"] if seconds else []
         lists = {"instance": list(instance.words), "targetRunnerArgs": self.space.arguments(params), "bound": bound}
         texts = {name: str(value) for name, value in numbers.items()} | {
             name: " ".join(words) for name, words in lists.items()
@@ -89,8 +92,6 @@ def _notices(options: Options, missing: list[str]) -> Iterator[str]:
         parts.append(f"The testType {values['testType']} is run as a plain t-test.")
     if values.get("minExperiments") and not values.get("maxExperiments"):
         parts.append(f"minExperiments sets the number of runs, which is at least {_FEWEST_RUNS}.")
-    if _caps_times(values):
-        parts.append("There is no adaptive capping: every run gets the whole boundMax.")
     if parts:
         yield " ".join(parts)
     if missing:
@@ -135,7 +136,9 @@ def _tuner_options(options: Mapping[str, Any], instances: int) -> dict[str, Any]
     }
 
 
-def scenario_target(path: PathLike, timeout: float | None = None, retries: int | None = None) -> Target:
+def scenario_target(
+    path: PathLike, timeout: float | None = None, retries: int | None = None, exit_codes: Sequence[int] = ()
+) -> Target:
     """Paths in the scenario are relative to its own folder."""
     scenario, base = read_options(Path(path)), Path(path).absolute().parent
     options = scenario.values
@@ -153,9 +156,14 @@ def scenario_target(path: PathLike, timeout: float | None = None, retries: int |
         if retries is None:
             retries = whole_number("targetRunnerRetries", options.get("targetRunnerRetries", 0), 0)
         timeout = options.get("targetRunnerTimeout") or None if timeout is None else timeout
-        runner = Runner(ResultRule(allows_time=True), cwd, timeout=timeout, retries=retries)
+        runner = Runner(ResultRule(allows_time=True), cwd, timeout=timeout, retries=retries, exit_codes=exit_codes)
         penalty = options.get("boundPar", 1.0) if _caps_times(options) else 1.0
-        function = _TargetRunner(runner, space, _command_words(base, options), options.get("boundMax"), penalty)
+        bound_digits = whole_number("boundDigits", options.get("boundDigits", 0), 0, 15)
+        if _caps_times(options) and not options.get("boundMax"):
+            raise SwarmtuneError("capping needs boundMax, the longest time of a run.")
+        function = _TargetRunner(
+            runner, space, _command_words(base, options), options.get("boundMax"), penalty, bound_digits
+        )
         tuner_options = _tuner_options(options, len(training))
     call = {key: options.get(key) for key in ("targetRunner", "targetRunnerLauncher", "targetCmdline")}
     call |= {"boundMax": options["boundMax"], "boundPar": penalty} if options.get("boundMax") else {}
@@ -168,5 +176,6 @@ def scenario_target(path: PathLike, timeout: float | None = None, retries: int |
         "target": {"irace": call | space.describe_rules()},
     }
     notices = tuple(_notices(scenario, missing_files(training + testing, cwd)))
+    timing = {"runtime": True, "timeout": options["boundMax"], "penalty": penalty} if _caps_times(options) else {}
     workers = max(1, int(options.get("parallel", 0)))
-    return Target(function, space, tuner_options, releases_gil=True, workers=workers, notices=notices)
+    return Target(function, space, tuner_options, releases_gil=True, workers=workers, notices=notices, timing=timing)

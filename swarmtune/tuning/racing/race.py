@@ -1,7 +1,7 @@
 """A race: rounds of shared rows, with a test after each."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -59,22 +59,32 @@ class Race:
     def _next_round_fits(self, limit: float) -> bool:
         return self._scheduler.used + len(self._alive) * self._settings.round_size <= limit
 
+    def _turns(self, rows: list[Row]) -> Iterator[tuple[int, list[Row]]]:
+        """Where time may not suffice for one round, the entrants take it whole, the most promising first."""
+        scheduler, runs = self._scheduler, len(self._alive) * len(rows)
+        is_tight = not self._issued and scheduler.clock.affordable(self._phase) < 2 * runs
+        if is_tight or scheduler.table.inherited.is_as_released:
+            return ((candidate, rows) for candidate in self._alive)
+        return ((candidate, [row]) for candidate, row in scheduler.in_fair_order(self._alive, rows))
+
     def _issue(self, rows: list[Row], is_first: bool) -> Stage[bool]:
         """Whether the round could be started for everyone."""
         scheduler, alive = self._scheduler, set(self._alive)
-        for position, candidate in enumerate(list(self._alive)):
-            missing = sum(not scheduler.has_run(candidate, row) for row in rows)
+        for position, (candidate, own) in enumerate(self._turns(rows)):
+            missing = sum(not scheduler.has_run(candidate, row) for row in own) if candidate in alive else 0
             has_time = not missing or (yield from scheduler.room(self._phase, missing, self._lagged))
             if self._judge():
                 alive = set(self._alive)
             if not has_time and is_first and position:  # the race is between those that there was time for
-                self._alive, self._costs = self._alive[:position], self._costs[:, :position]
-                break
+                self._alive = [c for c in self._alive if all(scheduler.has_run(c, row) for row in rows)]
+                self._costs = self._costs[:, : len(self._alive)]
+                if self._alive:
+                    break
             if not has_time or self._is_decided:
                 return False
             if candidate in alive:
-                scheduler.issue(self._phase, candidate, rows, self._number)
-                self._rows_issued[candidate] += len(rows)
+                scheduler.issue(self._phase, candidate, own, self._number)
+                self._rows_issued[candidate] += len(own)
         self._issued += rows
         self._unjudged.append((len(scheduler.issued), rows))
         return True

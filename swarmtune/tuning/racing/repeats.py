@@ -6,7 +6,7 @@ from collections import Counter
 from swarmtune.tuning.scores import are_tied
 
 _FEWEST_REPEATS = 10
-_ODDS = 1e4  # against so many equal costs coming from chance
+_FIRST_ODDS, _ODDS = 30, 1e4  # against so many equal costs coming from chance
 
 
 class SeedWatch:
@@ -35,3 +35,7 @@ class SeedWatch:
     @property
     def is_blind(self) -> bool:
         return not self._has_varied and self._repeats >= _FEWEST_REPEATS and self._log_odds >= math.log(_ODDS)
+
+    @property
+    def seems_blind(self) -> bool:
+        return not self._has_varied and self._log_odds >= math.log(_FIRST_ODDS)

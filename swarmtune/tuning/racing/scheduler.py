@@ -5,7 +5,8 @@ runs, and then only those before that number, however many more have come in. So
 """
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +17,8 @@ from swarmtune.tuning.racing.repeats import SeedWatch
 from swarmtune.tuning.run_table import COUNTED_PHASES, PlannedRun, Row, RunTable
 from swarmtune.tuning.scores import Runs, as_runs, scored
 from swarmtune.tuning.settings import Settings
+from swarmtune.tuning.stopping.choice import stopper_for
+from swarmtune.tuning.stopping.stopper import PLAIN
 
 Result = TypeVar("Result")
 # A part of a study. It yields a number, and is resumed once that many of the issued runs, from the first, are in.
@@ -27,7 +30,8 @@ class RunScheduler:
         self.settings, self.table = settings, table
         self.issued: list[PlannedRun] = []
         self.known = 0  # of the issued runs
-        self.used = self.saved = 0  # runs that count against the cap, and runs that dropping made unnecessary
+        self.used: float = 0  # runs that count against the cap; one that stopped early gives back what it left
+        self.saved = 0  # runs that dropping made unnecessary
         self.leader: int | None = None
         self.clock = Clock()
         self.searched: set[int] = set()  # instances
@@ -35,6 +39,10 @@ class RunScheduler:
         self._requested: set[tuple[int, int]] = set()
         self._results: list[tuple[int, int, int, float]] = []
         self._span = (math.inf, -math.inf)
+        self._stopper, self._runs_of = stopper_for(settings.describe()), Counter[int]()
+        self._cut_short: list[int] = []  # places among the results
+        self._whole: dict[tuple[int, int], int] = {}  # if deterministic: the row of each candidate and instance
+        self._stale = set(table.inherited.stale)
         self.order = np.arange(settings.tuning_count)
         if settings.shuffle and settings.round_size % settings.tuning_count:
             np.random.default_rng(derived_seed("order", settings.seed)).shuffle(self.order)
@@ -56,6 +64,11 @@ class RunScheduler:
         return self.settings.deterministic or self._watch.is_blind
 
     @property
+    def seems_blind(self) -> bool:
+        """Enough to spend no more of the search on repeats, though not to claim anything."""
+        return self.is_blind or self._watch.seems_blind
+
+    @property
     def under_way(self) -> int:
         return len(self.issued) - self.known
 
@@ -73,7 +86,7 @@ class RunScheduler:
 
     def fresh_rows(self, instances: Sequence[int], repeats: int) -> list[Row]:
         """Unused seeds for these instances, each repeat being a round."""
-        first = self.fresh_round * self.settings.round_size
+        first = max(self.fresh_round * self.settings.round_size, self.table.inherited.rows)
         return [
             self._row(first + repeat * len(instances) + position, repeat, instance)
             for repeat in range(repeats)
@@ -92,31 +105,58 @@ class RunScheduler:
         return self.table.decisions[number]
 
     def has_run(self, candidate: int, row: Row) -> bool:
-        return (candidate, row.number) in self._requested
+        return (candidate, row.number) in self._requested or (candidate, row.instance) in self._whole
+
+    def row_of(self, candidate: int, row: Row) -> int:
+        """The number of the row that has this cost: its own, or for a deterministic target an earlier one."""
+        return row.number if (candidate, row.number) in self._requested else self._whole[candidate, row.instance]
+
+    def in_fair_order(self, candidates: Sequence[int], rows: Sequence[Row]) -> Iterator[tuple[int, Row]]:
+        """Row by row, in a random order and then its reverse, so that warm caches and drift favour nobody."""
+        generator = np.random.default_rng(derived_seed("turns", self.settings.seed, rows[0].number))
+        order: list[int] = []
+        for position, row in enumerate(rows):
+            order = order[::-1] if position % 2 else generator.permutation(candidates).tolist()
+            yield from ((candidate, row) for candidate in order)
 
     def issue(self, phase: str, candidate: int, rows: Sequence[Row], race: int | None = None) -> None:
         """No candidate runs twice on a row."""
         for row in rows:
             if not self.has_run(candidate, row):
-                self.issued.append(PlannedRun(self._first_id + len(self.issued), phase, race, candidate, row))
+                limit = self._stopper.limit(phase, row.instance, self._runs_of[candidate])
+                self.issued.append(PlannedRun(self._first_id + len(self.issued), phase, race, candidate, row, limit))
                 self._count(self.issued[-1])
+                if self.settings.deterministic and self._stopper.is_whole(limit):
+                    self._whole[candidate, row.instance] = row.number
 
     def _count(self, run: PlannedRun) -> None:
         self._requested.add((run.candidate, run.row.number))
         self._next_row = max(self._next_row, run.row.number + 1)
         self.used += run.phase in COUNTED_PHASES
+        self._runs_of[run.candidate] += 1
 
     def _learn(self, run: PlannedRun) -> None:
         key = run.candidate, run.row.number
-        cost = self.table.costs[key]
+        cost, detail = self.table.costs[key], self.table.details.get(key, PLAIN)
         self.clock.add(self.table.seconds[key])
-        self._watch.add(run.candidate, run.row.instance, cost)
+        if not detail.is_cut_short:
+            self._watch.add(run.candidate, run.row.instance, cost)
+            if self.settings.deterministic:
+                self._whole.setdefault((run.candidate, run.row.instance), run.row.number)
         if cost == cost:
             self._span = (min(self._span[0], cost), max(self._span[1], cost))
+        if run.phase not in COUNTED_PHASES:
+            return
+        if detail.steps:
+            self.used = round(self.used - 1 + self._stopper.share(detail), 9)
+        if run.candidate in self._stale:
+            return
+        self._stopper.add(run.row.instance, cost, detail)
         if run.phase == "search":
             self.searched.add(run.row.instance)
         # An instance that only finalists have run has no scale to measure them by.
-        if run.phase in COUNTED_PHASES and run.row.instance in self.searched:
+        if run.row.instance in self.searched:
+            self._cut_short += [len(self._results)] * detail.is_cut_short
             self._results.append((run.candidate, run.row.instance, run.row.number, cost))
 
     def wait(self, leaving: int = 0) -> Stage[None]:
@@ -143,14 +183,26 @@ class RunScheduler:
         """How many more runs may be issued before `used` reaches the limit, or the phase's time is up."""
         return min(limit - self.used, self.clock.affordable(phase) - self.under_way)
 
+    def _cost(self, candidate: int, row: int, instance: int) -> float:
+        """For a run that was cut short, an estimate."""
+        cost, detail = self.table.costs[candidate, row], self.table.details.get((candidate, row), PLAIN)
+        return self._stopper.estimate(instance, cost, detail) if detail.is_cut_short else cost
+
+    def is_whole(self, candidate: int, row: int) -> bool:
+        return not self.table.details.get((candidate, row), PLAIN).is_cut_short
+
     def costs(self, candidates: Sequence[int], rows: Sequence[Row]) -> Floats:
         """The (rows, candidates) table of runs that have been waited for."""
-        costs = [[self.table.costs[candidate, row.number] for candidate in candidates] for row in rows]
+        costs = [[self._cost(c, self.row_of(c, row), row.instance) for c in candidates] for row in rows]
         return np.array(costs).reshape(len(rows), len(candidates))
 
     def evidence(self) -> Runs:
         """The known runs of the search and the final races."""
-        return as_runs(self._results)
+        runs = as_runs(self._results)
+        for place in self._cut_short:
+            candidate, instance, row, _ = self._results[place]
+            runs.cost[place] = self._cost(candidate, row, instance)
+        return runs
 
     def scored(self, costs: Floats) -> Floats:
         return scored(costs, self.settings.score, self._span if self._span[0] < math.inf else None)

@@ -1,6 +1,7 @@
 """A study as an Optuna study, with a trial per candidate."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import optuna
@@ -33,16 +34,23 @@ def _trials(record: StudyRecord) -> list[FrozenTrial]:
     distributions = {name: _covering(record.space[name], found) for name, found in values.items() if found}
     runs, trials = record.runs_by_candidate, []
     best = standings[record.verdict["winner"]]["score"] or 0.0 if record.finished else -record.sign * math.inf
+    curves: dict[int, Sequence[float]] = {}  # each candidate's longest
+    for (candidate, _), detail in record.details.items():
+        curves[candidate] = max(curves.get(candidate, ()), detail.steps, key=len)
     for candidate, params in raced.items():
         status, score = standings[candidate]["status"], standings[candidate]["score"]
         # A score at least as good as the winner's, from a shorter race, was not confirmed. As a complete trial it
         # would make the luckiest candidate Optuna's best.
-        is_unconfirmed = status != "winner" and (score is None or record.sign * score <= record.sign * best)
+        was_stopped = 0 < len(curves.get(candidate, ())) < record.settings.get("steps", 0)
+        is_unconfirmed = status != "winner" and (
+            was_stopped or score is None or record.sign * score <= record.sign * best
+        )
         trials.append(
             optuna.trial.create_trial(
                 state=TrialState.PRUNED if status == "dropped" or is_unconfirmed else TrialState.COMPLETE,
                 value=best if status == "winner" else score,
                 params=params,
+                intermediate_values=dict(enumerate(curves.get(candidate, ()), 1)),
                 distributions={name: distributions[name] for name in params},
                 user_attrs={"candidate": candidate, "status": status, "run_count": int(runs[candidate])},
             )

@@ -12,7 +12,9 @@ from swarmtune.tuning.results.record import StudyRecord
 from swarmtune.tuning.results.summary import ABLATION_COLUMNS, summary_of
 from swarmtune.tuning.run_table import COUNTED_PHASES
 from swarmtune.tuning.scores import oriented, scored
-from swarmtune.tuning.settings import plain_params
+from swarmtune.tuning.stopping.stopper import PLAIN
+from swarmtune.tuning.tuples import with_tuples
+from swarmtune.tuning.verdict.advice import Origin
 from swarmtune.tuning.verdict.instances import COLUMNS as INSTANCE_COLUMNS
 from swarmtune.tuning.verdict.layout import verdict_html, verdict_text
 from swarmtune.writing.spreadsheet import csv_text
@@ -39,17 +41,17 @@ class Study:
     @property
     def best(self) -> Params:
         """The winner's parameters. Until the study finishes, those of the last race's leader, if there is one."""
-        return plain_params(self._record.best)
+        return self._record.as_given(self._record.best)
 
     @property
     def defaults(self) -> Params | None:
         """What the winner is validated against."""
-        return None if self.settings["defaults"] is None else plain_params(self.settings["defaults"])
+        return None if self.settings["defaults"] is None else self._record.as_given(self.settings["defaults"])
 
     @property
     def tied(self) -> list[Params]:
         """The finalists that the race could not tell apart from the winner."""
-        return [plain_params(self._record.candidates[candidate]) for candidate in self._record.verdict.get("tied", ())]
+        return [dict(params) for params in self._summary["tied"]]
 
     @property
     def improved(self) -> bool | None:
@@ -86,11 +88,20 @@ class Study:
         return dict(self._summary["recommended"])
 
     @property
+    def specialists(self) -> list[dict[str, Any]]:
+        """Up to three settings, as "params", each with the "instances" that it is for.
+
+        It is empty unless, on fresh seeds, they beat one setting for all instances.
+        """
+        return [{key: entry[key] for key in ("params", "instances")} for entry in self.to_dict()["specialists"]]
+
+    @property
     def by_instance(self) -> "pd.DataFrame":
         """A row per tuning or held-out instance, from the validation.
 
         `defaults` and `winner` are median costs, and `factor` is above 1 where the winner's is the better.
-        `verdict` is "better", "worse" or "unclear". Each of the two had `runs` runs, of which so many failed.
+        `verdict` is "better", "worse", "solved" (by both) or "unclear". Each of the two had `runs` runs, of which
+        so many failed.
         """
         import pandas as pd
 
@@ -112,15 +123,33 @@ class Study:
     def _with_params(self, frame: "pd.DataFrame") -> "pd.DataFrame":
         import pandas as pd
 
-        params = pd.DataFrame(self._record.candidates, columns=list(self.settings["space"]))
+        params = pd.DataFrame(
+            [with_tuples(own, self.settings.get("tuples", {})) for own in self._record.candidates],
+            columns=list(self.settings["space"]),
+        )
         params.columns = [f"param_{name}" if name in frame.columns else name for name in params.columns]
         return frame.join(params, on="candidate").reset_index(drop=True)
 
     @property
     def runs(self) -> "pd.DataFrame":
-        """A row per run that counted against `runs`. A failed run's cost is NaN."""
+        """A row per run that counted against `runs`. A failed run's cost is NaN.
+
+        With `runtime` or `steps`, `cut_short` marks runs whose cost is only their cap, or that of their last step.
+        Further outputs of the target follow the parameters.
+        """
         frame = self._record.run_frame
-        return self._with_params(frame[frame["phase"].isin(COUNTED_PHASES)].drop(columns=["row", "seconds"]))
+        frame = frame[frame["phase"].isin(COUNTED_PHASES)]
+        details = [self._record.details.get(key, PLAIN) for key in zip(frame["candidate"], frame["row"], strict=True)]
+        if self._record.stopping:
+            frame = frame.assign(cut_short=[detail.is_cut_short for detail in details])
+        if "steps" in self._record.stopping:
+            frame = frame.assign(steps=[len(detail.steps) for detail in details])
+        frame = self._with_params(frame.drop(columns=["row", "seconds"]))
+        for name in dict.fromkeys(name for detail in details for name in detail.outputs):
+            frame[f"output_{name}" if name in frame else name] = [
+                detail.outputs.get(name, math.nan) for detail in details
+            ]
+        return frame
 
     @property
     def validation_runs(self) -> "pd.DataFrame":
@@ -128,10 +157,12 @@ class Study:
         import pandas as pd
 
         frame, parts = self._record.run_frame, []
-        for name, group in self._record.verdict.get("validation", {}).items():
-            rows = frame[frame["row"].between(*group["rows"])]
-            for role, candidate in (("defaults", 0), ("winner", self._record.winner)):
-                parts.append(rows[rows["candidate"] == candidate].assign(group=name, role=role))
+        roles = {"defaults": self._record.baseline, "winner": self._record.winner}
+        for name, (_, rows) in self._record.validated.items():
+            for (role, candidate), own in zip(roles.items(), rows, strict=True):
+                parts.append(
+                    frame[frame["candidate"] == candidate].set_index("row").loc[own].assign(group=name, role=role)
+                )
         runs = pd.concat(parts) if parts else frame.iloc[:0].assign(group="", role="")
         runs = runs[["group", "role", "instance", "seed", "cost"]].reset_index(drop=True)
         record, score = self._record, self.settings["score"]
@@ -173,10 +204,10 @@ class Study:
         return copy.deepcopy(self._summary)
 
     def __str__(self) -> str:
-        return verdict_text(self._summary, self.settings)
+        return verdict_text(self._summary, self.settings, Origin(self._meta["command"], self.folder))
 
     def _repr_html_(self) -> str:
-        return verdict_html(self._summary, self.settings)
+        return verdict_html(self._summary, self.settings, Origin(self._meta["command"], self.folder))
 
     def __repr__(self) -> str:
         return f"<{'' if self.finished else 'unfinished '}study of {len(self._record.counted)} runs, best {self.best}>"

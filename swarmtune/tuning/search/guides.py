@@ -65,7 +65,7 @@ class SamplerGuide:
 
     def _means(self) -> tuple[Scales, Ints, Floats, Floats]:
         """The candidates with results, each one's mean value, and its worth in runs."""
-        runs, scales = self._runs, Scales(self._runs, self._settings.score)
+        runs, scales = self._runs, Scales(self._runs, self._settings.model_score)
         tried, owner = np.unique(runs.candidate, return_inverse=True)
         weights = np.sqrt(scales.weights / scales.weights.max() + 1e-6)[
             np.searchsorted(scales.instances, runs.instance)

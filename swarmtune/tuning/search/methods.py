@@ -21,7 +21,7 @@ class Search(Protocol):
     least_runs: int
     rounds: float  # that every candidate gets without racing
 
-    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float, has_final: bool) -> Stage[list[int]]:
         """Search until the runs used near `limit`, with the `given` candidates too. Gives candidates, best first."""
 
     def settle(self, race: Race) -> None:
@@ -64,9 +64,14 @@ class GridSearch:
         self._cells = grid.cells(settings.space, self._axes)
         if not self._cells:
             raise SwarmtuneError("every cell of the grid is a forbidden combination.")
-        self._ranking: list[int] = []
         extra = sum(params not in self._cells for params in [settings.defaults, *settings.initial] if params)
         self.least_runs = (len(self._cells) + extra) * (settings.round_size if settings.race else self._cell_runs)
+
+    def size_in_words(self, cap: int | None) -> str:
+        size, cells = self._settings.round_size, len(self._cells)
+        most = min(cap or math.inf, cells * size * self.rounds)
+        runs = f"from {cells * size:,} to {most:,.0f}" if self._settings.race else f"{most:,.0f}"
+        return f"The grid has {cells:,} cells, which take {runs} runs.{' A finer grid follows.' * self._narrows}"
 
     @property
     def _splits_steps(self) -> bool:
@@ -77,14 +82,16 @@ class GridSearch:
         ranges = [v for v in self._settings.space.values() if not isinstance(v, Choice) and v.count != 1]
         return any(self._splits_steps or variable.step is None for variable in ranges)
 
-    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
-        if self._ranking:  # an extended study has no new cells; its runs go to the finalists
-            return self._ranking
-        space, table = self._settings.space, scheduler.table
-        entrants = given + [table.candidate(params) for params in self._cells]
-        allowance = limit * _FIRST_STAGE_SHARE if self._narrows and self._settings.race else limit
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float, has_final: bool) -> Stage[list[int]]:
+        space, table, first = self._settings.space, scheduler.table, scheduler.fresh_round
+        earlier = [candidate for candidate in table.inherited.survivors if candidate not in table.inherited.stale]
+        if earlier and not table.inherited.has_new_space:  # with no new cells, the runs go to the finalists
+            return earlier
+        raced = set(scheduler.evidence().candidate.tolist()) if earlier else set()
+        entrants = given + earlier + [cell for cell in map(table.candidate, self._cells) if cell not in raced]
+        allowance = (limit - scheduler.used) * (_FIRST_STAGE_SHARE if self._narrows and self._settings.race else 1)
         race = Race(scheduler, "search", entrants, scheduler.overlaps_rounds and self._settings.race)
-        yield from race.run(0, self.rounds, allowance)
+        yield from race.run(first, self.rounds, allowance)
         best = next((table.candidates[c] for c in race.ranking if table.candidates[c] in self._cells), None)
         if self._narrows and best is not None:
             # Without a cap, the second stage may have three times the cells of the first.
@@ -96,9 +103,8 @@ class GridSearch:
                 entrants = carried + [table.candidate(params) for params in grid.cells(space, axes)]
                 # On the same rows, so that the first stage's runs are not repeated.
                 allowance = limit - scheduler.used if self._settings.race else math.inf
-                race = yield from Race(scheduler, "search", entrants).run(0, self.rounds, allowance)
-        self._ranking = race.ranking if not self._settings.race else race.survivors
-        return self._ranking
+                race = yield from Race(scheduler, "search", entrants).run(first, self.rounds, allowance)
+        return race.survivors if self._settings.race else race.ranking
 
     def settle(self, race: Race) -> None:
         """A grid's survivors stay in the order of their scores."""

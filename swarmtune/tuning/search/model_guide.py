@@ -13,7 +13,7 @@ from swarmtune.models.kernel import matern
 from swarmtune.spaces.cube import Cube
 from swarmtune.spaces.space import Params
 from swarmtune.tuning.run_table import RunTable
-from swarmtune.tuning.scores import Runs
+from swarmtune.tuning.scores import Runs, as_runs
 from swarmtune.tuning.search.guides import CONTENDERS, Standing
 from swarmtune.tuning.search.surrogate import Surrogate
 from swarmtune.tuning.search.thompson import Thompson, spread_out
@@ -33,7 +33,8 @@ class ModelGuide:
     def __init__(self, settings: Settings, table: RunTable) -> None:
         self._settings, self._table, self._cube = settings, table, Cube(settings.space, keeps_fixed=True)
         self._points = np.empty((0, len(settings.space)))
-        self._fitted_to = self._instances = self._designed = self._drawn = 0
+        self._fitted_to, self._instances, self._drawn = as_runs([]), 0, 0
+        self._designed = table.inherited.runs  # an extension goes on where the spread has not been
         self._hyper: Hyperparameters | None = None
         self._model: Surrogate | None = None
         self._ranked = np.empty(0, dtype=np.int64)
@@ -42,8 +43,8 @@ class ModelGuide:
         self._runs, self._model, self._drawn = runs, None, 0
         self._generator = np.random.default_rng(derived_seed("proposals", self._settings.seed, step))
         instances = len(np.unique(runs.instance))
-        if len(runs.cost) >= _REFIT_GROWTH * self._fitted_to or instances != self._instances:
-            self._fitted_to, self._instances, self._hyper = len(runs.cost), instances, None
+        if len(runs.cost) >= _REFIT_GROWTH * len(self._fitted_to.cost) or instances != self._instances:
+            self._fitted_to, self._instances, self._hyper = runs, instances, None
 
     def _all_points(self) -> Floats:
         new = self._table.candidates[len(self._points) :]
@@ -53,13 +54,13 @@ class ModelGuide:
 
     def _fit(self, runs: Runs) -> Surrogate:
         settings = self._settings
-        return Surrogate(self._cube, self._all_points(), runs, settings.score, settings.tuning_count, self._hyper)
+        return Surrogate(self._cube, self._all_points(), runs, settings.model_score, settings.tuning_count, self._hyper)
 
     def standing(self) -> Standing | None:
         if len(np.unique(self._runs.candidate)) < _FEWEST_MODELLED:
             return None
-        if self._hyper is None and self._fitted_to < len(self._runs.cost):  # as the unbroken study had them
-            self._hyper = self._fit(self._runs.where(slice(self._fitted_to))).process.hyper
+        if self._hyper is None and self._fitted_to is not self._runs:  # as the unbroken study had them
+            self._hyper = self._fit(self._fitted_to).process.hyper
         model = self._model = self._fit(self._runs)
         self._hyper = model.process.hyper
         ranked = self._ranked = model.tried[np.argsort(model.estimates(model.tried), kind="stable")]

@@ -1,5 +1,6 @@
 """The sampled search: a candidate starts on an instance or two, and earns more runs only while it may be the best."""
 
+import dataclasses
 import functools
 import math
 from collections import Counter, defaultdict
@@ -19,6 +20,8 @@ from swarmtune.tuning.settings import Settings
 
 UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
+_FEWEST_RUNS = 10
+_GIVEN_SHARE = 0.07  # of the search, for all the configurations that the user gave
 
 _OPENING_SHARE = 0.18  # of the search: an even spread, before the model is consulted
 _LEAST_STEP, _STEP_SHARE = 12, 0.04  # runs decided on at once; the share, of those so far, bounds the number of fits
@@ -33,13 +36,13 @@ class SampledSearch:
     def __init__(self, settings: Settings, given: int) -> None:
         self._settings = settings
         self.rounds: float = settings.repeats or UNRACED_REPEATS
-        self.least_runs = max(4, given + 2) * (1 if settings.race else int(self.rounds)) * settings.round_size
+        whole_rounds = max(4, given + 2) * int(self.rounds) * settings.round_size
+        self.least_runs = max(_FEWEST_RUNS, given + 2) if settings.race else whole_rounds
         self._search: _Search | None = None
 
-    def run(self, scheduler: RunScheduler, given: list[int], limit: float) -> Stage[list[int]]:
-        if self._search is None:
-            self._search = _Search(scheduler, self.rounds)
-            yield from self._search.start(given)
+    def run(self, scheduler: RunScheduler, given: list[int], limit: float, has_final: bool) -> Stage[list[int]]:
+        self._search = _Search(scheduler, self.rounds, has_final)
+        yield from self._search.start(given, limit)
         return (yield from self._search.run(limit))
 
     def settle(self, race: Race) -> None:
@@ -48,7 +51,7 @@ class SampledSearch:
 
 
 class _Search:
-    def __init__(self, scheduler: RunScheduler, unraced_rounds: float) -> None:
+    def __init__(self, scheduler: RunScheduler, unraced_rounds: float, has_final: bool) -> None:
         settings = self._settings = scheduler.settings
         self._scheduler, self._table = scheduler, scheduler.table
         kind = ModelGuide if settings.method == "bayes" else SamplerGuide
@@ -57,7 +60,8 @@ class _Search:
         # Without racing everyone runs on the same rows.
         first, rounds = scheduler.fresh_round, 0 if settings.race else int(unraced_rounds)
         self._unraced_rows = [row for k in range(rounds) for row in scheduler.round(k)]
-        self._first_round, self._steps, self._instances, self._race = first, 0, 0, scheduler.new_race()
+        self._first_round, self._instances, self._race, self._has_final = first, 0, scheduler.new_race(), has_final
+        self._steps = scheduler.table.inherited.decisions  # seeds follow it, and an extension must not repeat them
         self._favourite: int | None = None
         self._rows: dict[int, Row] = {}  # by instance: the one in use
         self._uses = Counter[int]()  # by row
@@ -98,21 +102,24 @@ class _Search:
             self._note(candidate, instance)
         return True
 
-    def start(self, given: list[int]) -> Stage[None]:
-        """The configurations that the user gave get a whole round."""
+    def start(self, given: list[int], limit: float) -> Stage[None]:
+        """The configurations that the user gave get a whole round, or in a small study a part of one."""
         order, size = self._scheduler.order, self._settings.round_size
+        if not self._has_final or limit < 4 * len(given) * size:
+            size = int(np.clip(_GIVEN_SHARE * limit / max(1, len(given)) / (2 if len(order) == 1 else 1), 1, size))
         for candidate in given:
-            if candidate not in self._ran:
+            if candidate not in self._ran and self._scheduler.used + size <= limit:
                 instances = [int(order[k % len(order)]) for k in range(size)]
                 yield from self._issue(candidate, instances[: len(order) if self._scheduler.is_blind else size])
 
     def run(self, limit: float) -> Stage[list[int]]:
         scheduler, has_time, idle_steps = self._scheduler, True, 0
-        if self._steps:
-            self._race = scheduler.new_race()
         least = len(self._shared_rows) or 1
         while has_time and idle_steps < 5 and (yield from scheduler.room("search", least)):
-            left, used = scheduler.left("search", limit), scheduler.used
+            left, used, issued = scheduler.left("search", limit), scheduler.used, len(scheduler.issued)
+            if left < least and self._settings.steps and scheduler.under_way:
+                yield from scheduler.wait()  # runs that stop early leave room for more
+                continue
             if left < least and (scheduler.clock.count or limit - used < least):
                 break
             self._observe()
@@ -121,7 +128,7 @@ class _Search:
             self._instances = step["instances"]
             for candidate, instances in step["runs"]:
                 has_time = has_time and (yield from self._issue(candidate, instances))
-            idle_steps = idle_steps + 1 if scheduler.used == used else 0  # the sampler only repeats itself
+            idle_steps = idle_steps + 1 if len(scheduler.issued) == issued else 0  # the sampler only repeats itself
         yield from scheduler.wait()
         self._observe()
         size = self._settings.round_size
@@ -156,7 +163,8 @@ class _Search:
             math.ceil(max(_FEWEST_INSTANCES, total / _RUNS_PER_INSTANCE) / settings.round_size) * settings.round_size
         )
         in_play = self._instances if self._instances >= wanted / 1.5 else min(settings.tuning_count, wanted)
-        count = int(min(left, max(_LEAST_STEP, _STEP_SHARE * scheduler.used)))
+        least = min(_LEAST_STEP, math.ceil(settings.parallel / 2))
+        count = int(min(left, max(least, _STEP_SHARE * scheduler.used)))
         first_runs = len(self._shared_rows) or max(
             self._guide.first_runs, round(total * (1 - self._repeat_share) / _MOST_CANDIDATES)
         )
@@ -171,10 +179,10 @@ class _Search:
                 self._ran,
                 self._log,
                 generator,
-                scheduler.is_blind,
+                scheduler.seems_blind,
             )
             if standing is not None:
-                for _ in range(round(self._repeat_share * count)):
+                for _ in range(int(self._repeat_share * count + generator.random())):
                     choice.repeat_a_contender()
             asked = math.ceil((count - choice.count) / first_runs)
             for params in self._guide.propose(asked, scheduler.used / total) if asked else ():
@@ -192,13 +200,24 @@ class _Search:
             if standing is None:
                 self._store(list(self._ran), [None] * len(self._ran))
             if standing is None or self._shared_rows:
-                return [c for c in self._ran if all(self._scheduler.has_run(c, row) for row in self._shared_rows)]
+                whole = [c for c in self._ran if all(self._scheduler.has_run(c, row) for row in self._shared_rows)]
+                return whole if self._shared_rows else self._by_own_runs()
+            if not self._has_final:  # nothing would check a guess
+                return self._exact_leader() + standing.ranked[:MOST_FINALISTS].tolist()
             return self._exact_leader() + self._guide.finalists(standing, MOST_FINALISTS)
+
+    def _by_own_runs(self) -> list[int]:
+        """For too few candidates to model."""
+        plain = SamplerGuide(dataclasses.replace(self._settings, method="random"), self._table)
+        plain.observe(self._scheduler.evidence(), self._steps)
+        standing = plain.standing()
+        return [] if standing is None else self._exact_leader() + standing.ranked.tolist()
 
     def _exact_leader(self) -> list[int]:
         """With one instance and no noise, the best run is the best candidate, whatever a model says."""
         runs = self._scheduler.evidence()
-        is_known = self._scheduler.is_blind and self._settings.tuning_count == 1 and np.isfinite(runs.cost).any()
+        runs = runs.where(np.array(list(map(self._scheduler.is_whole, runs.candidate, runs.row)), dtype=bool))
+        is_known = self._scheduler.seems_blind and self._settings.tuning_count == 1 and np.isfinite(runs.cost).any()
         return [int(runs.candidate[np.nanargmin(runs.cost)])] if is_known else []
 
     def settle(self, race: Race) -> None:

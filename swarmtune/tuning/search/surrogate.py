@@ -39,6 +39,7 @@ class Surrogate:
         score: str,
         instances: int = 0,
         earlier: Hyperparameters | None = None,
+        most_functions: int = _MOST_FUNCTIONS,
     ) -> None:
         self.cube, self.points, self.runs, self.score = cube, points, runs, score
         self.scales = Scales(runs, score)
@@ -46,7 +47,7 @@ class Surrogate:
         self.features = cube.features(points)
         seen = len(self.scales.instances)
         functions, self._function_of = seen, np.arange(seen)
-        if seen > _MOST_FUNCTIONS:
+        if seen > most_functions:
             places = np.argsort(np.argsort(self.scales.weights, kind="stable"))
             functions, self._function_of = _POOLS, places * _POOLS // seen
         self._group = self._function_of[np.searchsorted(self.scales.instances, runs.instance)]
@@ -62,7 +63,7 @@ class Surrogate:
         """Means of a candidate's runs on an instance, and beyond `most` of those, of its neighbours' runs too."""
         runs, values = self.runs, self.scales.values
         _, first, pair = np.unique(
-            runs.candidate * _MOST_FUNCTIONS + self._group, return_index=True, return_inverse=True
+            runs.candidate * len(self._function_of) + self._group, return_index=True, return_inverse=True
         )
         pair_means = np.bincount(pair, values) / np.bincount(pair)
         labels = merged(self.features[runs.candidate[first]] / lengths, pair_means, self._group[first], most)[pair]

@@ -1,7 +1,7 @@
 """Algorithms on a selection of problems, as the target of a study."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +17,11 @@ from swarmtune.execution.runs import (
     error_of,
     instance_of,
     name_of,
+    names_a_front_swarm,
     protocol_params,
     result_of_run,
     run_algorithm,
+    run_in_steps,
     run_in_threads,
 )
 from swarmtune.problems.selection import AnyProblem, Selection, is_benchmark
@@ -36,12 +38,17 @@ class _AlgorithmRun:
     budget: int
     shift: bool
     direction: str
+    steps: int | None
 
-    def __call__(self, params: Params, problem: AnyProblem, seed: int) -> float:
+    def __call__(self, params: Params, problem: AnyProblem, seed: int) -> float | Iterator[float]:
         params = plain_params(params)
         algo = self.algos[params.pop("algo", next(iter(self.algos)))]
-        own = instance_of(problem, seed, self.shift)
-        opt = run_algorithm(algo, params | {"direction": self.direction}, own, self.budget, seed)
+        arguments = params | {"direction": self.direction}, instance_of(problem, seed, self.shift), self.budget, seed
+        if self.steps is None:
+            return self._cost(run_algorithm(algo, *arguments), problem)
+        return (self._cost(opt, problem) for opt in run_in_steps(name_of(algo), *arguments, self.steps))
+
+    def _cost(self, opt: Any, problem: AnyProblem) -> float:
         return float(result_of_run(opt).fun if self.direction == "maximize" else error_of(best_value(opt), problem))
 
 
@@ -127,13 +134,15 @@ def _split_by_algorithm(algos: Mapping[str, Contestant], ranges: Mapping[str, An
 
 
 def algorithm_target(
-    names: Any, ranges: Mapping[str, Any], selection: Selection, shift: bool, direction: str
+    names: Any, ranges: Mapping[str, Any], selection: Selection, shift: bool, direction: str, steps: int | None = None
 ) -> Target:
     listed = [name.strip() for name in names.split(",")] if isinstance(names, str) else as_list(names)
     by_name = {name_of(algo): algo for algo in map(contestant, listed)}
     algos = list(by_name)
     if not algos:
         raise SwarmtuneError("name at least one algorithm.")
+    if steps is not None and (names_a_front_swarm(algos) or not all(isinstance(a, str) for a in by_name.values())):
+        raise SwarmtuneError("steps (--steps) is for built-in algorithms with one objective.")
     if not isinstance(ranges, Mapping):
         raise SwarmtuneError(f"space maps parameters to ranges, lists or values; got {ranges!r:.80}.")
     own = {
@@ -169,7 +178,7 @@ def algorithm_target(
         count = len(selection.problems)
         options |= {"round_size": count if count >= 5 else None, "validation_runs": 30, "ablation": True}
     return Target(
-        _AlgorithmRun(by_name, selection.budget, shift, direction),
+        _AlgorithmRun(by_name, selection.budget, shift, direction, steps),
         _AlgorithmSpace(variables, by_name, selection),
         options,
         releases_gil=run_in_threads(by_name.values(), selection),

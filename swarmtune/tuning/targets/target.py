@@ -18,6 +18,7 @@ class Target:
     workers: int | None = None  # the command line's default, if that is not all cores
     code: Sequence[Any] = ()  # the caller's functions, whose editing makes stored results stale
     notices: tuple[str, ...] = ()  # for the user, before the first run
+    timing: dict[str, Any] = field(default_factory=dict)  # options for a new study; one begun without them goes on so
 
     def fingerprint(self) -> Any:
         """Equal for equal targets, as JSON data."""

@@ -13,6 +13,7 @@ from swarmtune.tuning.search.surrogate import Surrogate
 
 _FEWEST_CANDIDATES = 4
 _SAMPLES = 1000
+_MOST_UNDONE = 0.1
 _FOLDS, _LEAST_Z = 3, 3.0
 
 
@@ -55,6 +56,19 @@ def importance(model: Surrogate) -> dict[str, float]:
                 effects[name] = float(np.mean((model.predict(cube.settle_or_blank(redrawn)) - before) ** 2))
     total = sum(effects.values()) or 1.0
     return {name: effect / total for name, effect in sorted(effects.items(), key=lambda item: -item[1])}
+
+
+def expected_shares(model: Surrogate | None, path: Sequence[Params]) -> list[float | None]:
+    """Each step's share of the gain along a path. None unless the model is sure of a gain, and no step undoes much."""
+    unknown: list[float | None] = [None] * (len(path) - 1)
+    if model is None or not unknown:
+        return unknown
+    expected = model.loss_against(path[0], path)[0]
+    mean, spread = model.process.joint(model.cube.features(model.cube.encode([path[0], path[-1]])))
+    if expected[0] <= expected[-1] or mean[0] - mean[1] < 2 * np.linalg.norm(spread[0] - spread[1]):
+        return unknown
+    shares = np.diff(expected) / (expected[-1] - expected[0])
+    return unknown if shares[shares < 0].sum() < -_MOST_UNDONE else shares.round(4).tolist()
 
 
 def _changed(space: Space, current: Params, winner: Params, name: str, starts: Sequence[Params]) -> Params | None:

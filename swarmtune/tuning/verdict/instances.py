@@ -13,6 +13,7 @@ from swarmtune.tuning.verdict.validation import ALPHA, gains_of, group_gain, tem
 
 COLUMNS = ("instance", "group", "defaults", "winner", "factor", "verdict", "defaults_failed", "winner_failed", "runs")
 KINDS = {1: "better", -1: "worse", 0: "unclear"}
+SOLVED = "solved"  # by both, in most runs
 _CARRYING_SHARE = 0.75
 
 
@@ -73,6 +74,12 @@ def instance_rows(
             None not in (row["defaults"], row["winner"]) and side * sign * (row["defaults"] - row["winner"]) < 0
         )
         row["verdict"] = KINDS[0 if contradicts else side]
+        typical = (row["defaults"], row["winner"])
+        is_at_the_floor = (
+            None not in typical and min(typical) >= 0 and max(typical) <= ERROR_FLOOR * (score == "log-error")
+        )
+        if row["verdict"] == KINDS[0] and direction == "minimize" and is_at_the_floor:
+            row["verdict"] = SOLVED
     return rows
 
 

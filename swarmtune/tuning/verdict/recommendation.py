@@ -5,48 +5,54 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from swarmtune.tuning.racing.elimination import fails_more_often
 from swarmtune.tuning.verdict.instances import Pairs
-from swarmtune.tuning.verdict.validation import side_of
+from swarmtune.tuning.verdict.size import is_clearly_behind, size_of
+from swarmtune.tuning.verdict.validation import ALPHA, side_of
 
+# {use} and {defaults} are filled in, since the middle of the ranges may stand in for the defaults.
 FOR_THE_WINNER = {
     "no-defaults": "Use the winner. With no defaults to compare it with, no gain is claimed.",
-    "exact": "Use the winner: it is exactly better than the defaults on the instances given.",
-    "better": "Use the winner: it beats the defaults on fresh seeds.",
-    "better-held-out": "Use the winner: it beats the defaults on fresh seeds and on held-out instances.",
+    "exact": "Use the winner: it is exactly better than {defaults} on the instances given.",
+    "better": "Use the winner: it beats {defaults} on fresh seeds.",
+    "better-held-out": "Use the winner: it beats {defaults} on fresh seeds and on held-out instances.",
 }
 FOR_THE_DEFAULTS = {
     "unfinished": "The study is unfinished, after {runs:,} runs. Repeat the command to go on.",
     "all-failed": "Every run failed, so there is no real winner.",
-    "defaults-won": "Keep the defaults: no candidate beat them in the race.",
-    "not-validated": "Keep the defaults for now: the winner has not been validated against them.",
-    "fails": "Keep the defaults: the winner fails more often than they do.",
-    "not-better": "Keep the defaults: the winner is no better on the instances given.",
-    "unclear": "Keep the defaults: on fresh seeds the winner is not significantly better.",
-    "worse-held-out": "Keep the defaults: the winner gains where it was tuned, but loses elsewhere.",
+    "defaults-won": "{use}: no candidate did better in the race.",
+    "not-validated": "{use} for now: the winner has not been validated.",
+    "fails": "{use}: the winner fails more often.",
+    "not-better": "{use}: the winner is no better on the instances given.",
+    "unclear": "{use}: on fresh seeds the winner is not significantly better.",
+    "worse-held-out": "{use}: the winner gains where it was tuned, but loses elsewhere.",
+    "behind-in-total": "{use}: the winner wins most runs, but is clearly worse in total.",
 }
-# A gain of 2.8 standard errors is found four times in five, and a 95% interval reaches 1.96 of them.
-_DETECTABLE_MARGINS = 2.8 / 1.96
+_POWER = 0.8
 
 
 def _fails_more(pairs: Mapping[str, Pairs]) -> bool:
+    """One failure is evidence only where the target ignores its seed."""
     defaults, winner = (np.concatenate([np.isnan(group[role]).ravel() for group in pairs.values()]) for role in (0, 1))
-    is_exact = all(group.is_exact for group in pairs.values())
-    if is_exact or not defaults.any():
+    if all(group.is_exact for group in pairs.values()):
         return bool(winner.sum() > defaults.sum())
-    return any(fails_more_often(np.isnan(own.winner), np.isnan(own.defaults)) for own in pairs.values())
+    in_a_group = any(fails_more_often(np.isnan(own.winner), np.isnan(own.defaults)) for own in pairs.values())
+    return in_a_group or fails_more_often(winner[None], defaults[None])
 
 
-def reason_for(verdict: Mapping[str, Any], pairs: Mapping[str, Pairs], *, has_defaults: bool, has_worked: bool) -> str:
-    """A key of one of the two tables above. The defaults, if there are any, are candidate 0."""
+def reason_for(
+    verdict: Mapping[str, Any], pairs: Mapping[str, Pairs], settings: Mapping[str, Any], *, has_worked: bool
+) -> str:
+    """A key of one of the two tables above."""
     if not verdict:
         return "unfinished"
     if not has_worked:
         return "all-failed"
-    if not has_defaults:
+    if settings["defaults"] is None:
         return "no-defaults"
-    if verdict["winner"] == 0:
+    if verdict["winner"] == verdict.get("baseline", 0):
         return "defaults-won"
     if verdict["improved"] is None:
         return "not-validated"
@@ -57,16 +63,20 @@ def reason_for(verdict: Mapping[str, Any], pairs: Mapping[str, Pairs], *, has_de
         return "not-better" if tuning.get("exact") else "unclear"
     if held_out is not None and side_of(held_out) < 0:
         return "worse-held-out"
+    sizes = (size_of(own, settings.get("direction", "minimize"), "mean") for own in pairs.values())
+    if settings["score"] == "rank" and any(map(is_clearly_behind, sizes)):
+        return "behind-in-total"
     if tuning.get("exact"):
         return "exact"
     return "better-held-out" if held_out is not None and side_of(held_out) > 0 else "better"
 
 
-def repeats_to_settle(group: Mapping[str, Any]) -> int | None:
+def repeats_to_settle(group: Mapping[str, Any], level: float) -> int | None:
     """The validation runs per instance that would probably show a gain of the measured size, if that is a gain."""
     if group["gain"] <= 0:
         return None
     if group["low"] is None:
         return max(30, 4 * group["repeats"])
-    needed = group["repeats"] * (_DETECTABLE_MARGINS * (group["gain"] - group["low"]) / group["gain"]) ** 2
-    return int(float(f"{math.ceil(min(needed, 1e9)):.2g}"))
+    margins = (special.ndtri(1 - level / 2) + special.ndtri(_POWER)) / special.ndtri(1 - ALPHA / 2)
+    needed = group["repeats"] * (margins * (group["gain"] - group["low"]) / group["gain"]) ** 2
+    return int(float(f"{math.ceil(min(max(needed, 2 * group['repeats']), 1e9)):.2g}"))

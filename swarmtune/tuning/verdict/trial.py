@@ -2,102 +2,148 @@
 
 import itertools
 import math
+from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
-from swarmtune.tuning.racing.race import Race
+from swarmtune.arrays import Floats
 from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.run_table import Row
+from swarmtune.tuning.scores import oriented
 from swarmtune.tuning.search.surrogate import Surrogate
-from swarmtune.tuning.verdict.explanation import ablation_path, fitted_model, importance, predicts_better_than_chance
-from swarmtune.tuning.verdict.validation import ALPHA, ESTIMATE, group_gain, side_of, tempered
+from swarmtune.tuning.settings import Group
+from swarmtune.tuning.verdict.explanation import (
+    ablation_path,
+    expected_shares,
+    fitted_model,
+    importance,
+    predicts_better_than_chance,
+)
+from swarmtune.tuning.verdict.instances import Pairs
+from swarmtune.tuning.verdict.pairing import costs_by_round, gain_between, issue_round
+from swarmtune.tuning.verdict.ranges import wider_ranges
+from swarmtune.tuning.verdict.recommendation import FOR_THE_WINNER, reason_for
+from swarmtune.tuning.verdict.specialists import specialists
+from swarmtune.tuning.verdict.validation import ALPHA, ESTIMATE, level_of, side_of
 
 _CONFIRMING_RUNS = 6  # of each candidate, to confirm that a target which seemed to ignore its seed does
+_NO_GAIN = {"gain": 0.0, "low": 0.0, "high": 0.0, "p_value": 1.0}
+Rounds = list[list[Row]]
 
 
-def verdict(scheduler: RunScheduler, race: Race) -> Stage[dict[str, Any]]:
-    settings, winner = scheduler.settings, race.survivors[0]
-    model = fitted_model(settings.space, scheduler.table.candidates, scheduler.evidence(), settings.score)
-    is_informative = model is not None and predicts_better_than_chance(model)
-    path = _path(scheduler, winner, model, is_informative)
-    defaults = [] if settings.defaults is None else [scheduler.table.candidate(settings.defaults)]
+def verdict(scheduler: RunScheduler, survivors: list[int], score: float | None) -> Stage[dict[str, Any]]:
+    """`survivors` has the winner, and then those that were tied with it."""
+    settings, winner, earlier = scheduler.settings, survivors[0], scheduler.table.inherited.verdict
+    model = fitted_model(settings.space, scheduler.table.candidates, scheduler.evidence(), settings.model_score)
+    model_to_trust = model if model is not None and predicts_better_than_chance(model) else None
+    path = _path(scheduler, winner, model, model_to_trust)
+    baseline = None if settings.defaults is None else scheduler.table.candidate(settings.defaults)
+    groups, pairs = yield from _validation(scheduler, baseline, winner, path)
+    # Only new evidence on the instances tuned on is a further chance of a false claim.
+    rows, earlier_rows = (own.get("tuning", {}).get("row_numbers") for own in (groups, earlier.get("validation", {})))
+    look = earlier.get("look", 0) + bool(rows and (rows != earlier_rows or winner != earlier["winner"]))
+    if look > 1 and "tuning" in groups:
+        groups["tuning"]["level"] = level_of(look)
+    outcome = {
+        "winner": winner,
+        "baseline": baseline,
+        "score": score,
+        "tied": survivors[1:],
+        "runs_saved": scheduler.saved + (earlier.get("runs_saved") or 0),
+        "validation": groups,
+        "look": look,
+        "improved": side_of(groups["tuning"]) > 0 if "tuning" in groups else None,
+        "ignores_seed": scheduler.is_blind,
+        "importance": {} if model_to_trust is None else importance(model_to_trust),
+        "ablation": path,
+        "wider": wider_ranges(settings.space, scheduler.table.candidates[winner]),
+    }
+    reason = reason_for(outcome, pairs, settings.describe(), has_worked=True)
+    single = winner if baseline is None or reason in FOR_THE_WINNER else baseline
+    if scheduler.table.inherited.is_decided and "specialists" in earlier and earlier.get("single") == single:
+        return outcome | {key: earlier[key] for key in ("single", "specialists", "tries")}
+    rivals = [single, winner, *([] if baseline is None else [baseline])]
+    found, has_tried = yield from specialists(scheduler, rivals, level_of(earlier.get("tries", 0) + 1))
+    return outcome | {"single": single, "specialists": found, "tries": earlier.get("tries", 0) + has_tried}
+
+
+def _validation(
+    scheduler: RunScheduler, baseline: int | None, winner: int, path: list[dict[str, Any]]
+) -> Stage[tuple[dict[str, Any], dict[str, Pairs]]]:
+    settings = scheduler.settings
+    if baseline is None or baseline == winner:
+        nothing = _NO_GAIN | {"pairs": 0, "wins": 0, "losses": 0, "exact": False, "repeats": 0}
+        return {
+            name: nothing | ({"across_instances": _NO_GAIN} if name == "held_out" else {}) for name in settings.groups
+        }, {}
     # The steps in between run on the validation's rows, so that each is paired with the one before.
     steps = path if settings.ablation and scheduler.clock.limit is None else []
     entrants = {
-        "tuning": [*defaults, *(step["candidate"] for step in steps[:-1]), winner],
-        "held_out": [*defaults, winner],
+        "tuning": [baseline, *(step["candidate"] for step in steps[:-1]), winner],
+        "held_out": [baseline, winner],
     }
-    groups = {}
-    for name, rows in (yield from _run(scheduler, entrants)).items():
-        costs = scheduler.costs(entrants[name], rows).reshape(rows[-1].round + 1, -1, len(entrants[name]))
-        groups[name] = _gain(scheduler, costs[..., [0, -1]], 0, 1, is_held_out=name == "held_out")
-        groups[name] |= {"repeats": len(costs), "rows": [rows[0].number, rows[-1].number]}
+    groups, pairs = {}, {}
+    for name, rounds in (yield from _run(scheduler, entrants)).items():
+        costs, rows = costs_by_round(scheduler, entrants[name], rounds), list(itertools.chain(*rounds))
+        is_exact = scheduler.is_blind and not settings.groups[name].is_sample
+        groups[name] = gain_between(scheduler, costs[..., 0], costs[..., -1], is_exact, name == "held_out") | {
+            "repeats": len(rounds),
+            "positions": settings.groups[name].positions,
+            "row_numbers": [[scheduler.row_of(candidate, row) for row in rows] for candidate in (baseline, winner)],
+        }
+        values = oriented(costs, settings.direction, "mean")
+        pairs[name] = Pairs(values[..., 0], values[..., -1], bool(groups[name]["exact"]))
         if name == "tuning":
-            _measure(scheduler, steps, costs)
-    return {
-        "winner": winner,
-        "score": race.scores.get(winner),
-        "tied": race.survivors[1:],
-        "runs": scheduler.used,
-        "runs_saved": scheduler.saved,
-        "validation": groups,
-        "improved": side_of(groups["tuning"]) > 0 if "tuning" in groups else None,
-        "ignores_seed": scheduler.is_blind,
-        "importance": importance(model) if model is not None and is_informative else {},
-        "ablation": path,
-    }
+            _measure(scheduler, steps, costs, is_exact)
+    return groups, pairs
 
 
-def _gain(
-    scheduler: RunScheduler, costs: np.ndarray, baseline: int, challenger: int, is_held_out: bool = False
-) -> dict[str, Any]:
-    scores, own = (np.moveaxis(table[..., [baseline, challenger]], -1, 0) for table in (scheduler.scored(costs), costs))
-    pair = tempered(scores, np.isnan(own))
-    return group_gain(pair[0], pair[1], scheduler.settings.score, is_blind=scheduler.is_blind, is_held_out=is_held_out)
-
-
-def _measure(scheduler: RunScheduler, steps: list[dict[str, Any]], costs: np.ndarray) -> None:
+def _measure(scheduler: RunScheduler, steps: list[dict[str, Any]], costs: Floats, is_exact: bool) -> None:
     for k, step in enumerate(steps):
-        measured, lead = _gain(scheduler, costs, k, k + 1), _gain(scheduler, costs, -1, k + 1)
+        measured, lead = (gain_between(scheduler, costs[..., j], costs[..., k + 1], is_exact) for j in (k, -1))
         step |= {key: measured[key] for key in ESTIMATE}
         # Each step gets a try, so they share the level of the test.
         if side_of(lead) > 0 and (lead["exact"] or lead["p_value"] * (len(steps) - 1) < ALPHA):
             step["lead_over_winner"] = lead["gain"]
 
 
-def _run(scheduler: RunScheduler, entrants: dict[str, list[int]]) -> Stage[dict[str, list[Row]]]:
-    """Runs each group's entrants round by round while there is time, and gives the rows that they ran."""
-    settings, rounds = scheduler.settings, []
-    for name, instances in settings.groups.items():
-        rows = scheduler.fresh_rows(instances, settings.validation_repeats(len(instances)))
-        rounds += [(k, name, list(own)) for k, own in itertools.groupby(rows, lambda row: row.round)]
-    ran: dict[str, list[Row]] = {}
-    for k, name, rows in sorted(rounds, key=lambda round_: round_[0]):
+def _rounds(scheduler: RunScheduler, group: Group, entrants: list[int]) -> Rounds:
+    """Earlier pairs of these two count again: they played no part in choosing the winner either."""
+    earlier = defaultdict[int, list[Row]](list)
+    for row, ran in scheduler.table.earlier_validation().items():
+        if ran >= {entrants[0], entrants[-1]} or ran <= set(entrants):
+            earlier[row.instance].append(row)
+    repeats = max(group.repeats, min(len(earlier[position]) for position in group.positions))
+    fresh, count = scheduler.fresh_rows(group.positions, repeats), len(group.positions)
+    rows = [own[row.round] if row.round < len(own := earlier[row.instance]) else row for row in fresh]
+    return [rows[start : start + count] for start in range(0, len(rows), count)]
+
+
+def _run(scheduler: RunScheduler, entrants: dict[str, list[int]]) -> Stage[dict[str, Rounds]]:
+    """Runs each group's entrants round by round while there is time, and gives the rounds that they ran."""
+    settings, planned = scheduler.settings, []
+    for name, group in settings.groups.items():
+        planned += [(k, name, rows) for k, rows in enumerate(_rounds(scheduler, group, entrants[name]))]
+    ran: dict[str, Rounds] = {}
+    for k, name, rows in sorted(planned, key=lambda round_: round_[0]):
         if scheduler.is_blind and k >= math.ceil(_CONFIRMING_RUNS / settings.tuning_count):
             yield from scheduler.wait()
             if scheduler.is_blind:
                 break
-        if not (yield from scheduler.room("validation", len(rows) * len(set(entrants[name])), lagged=False)):
+        if not (yield from issue_round(scheduler, "validation", entrants[name], rows)):
             break
-        for candidate in entrants[name]:
-            scheduler.issue("validation", candidate, rows)
-        ran.setdefault(name, []).extend(rows)
+        ran.setdefault(name, []).append(rows)
     yield from scheduler.wait()
     return ran
 
 
-def _path(scheduler: RunScheduler, winner: int, model: Surrogate | None, is_informative: bool) -> list[dict[str, Any]]:
-    """Each step has its share of the whole gain as the model sees it."""
+def _path(
+    scheduler: RunScheduler, winner: int, model: Surrogate | None, trusted: Surrogate | None
+) -> list[dict[str, Any]]:
     settings, table = scheduler.settings, scheduler.table
     if settings.defaults is None:
         return []
     path = ablation_path(settings.space, [settings.defaults, *settings.initial], table.candidates[winner], model)
-    shares: list[Any] = [None] * len(path)
-    if model is not None and is_informative and path:
-        expected = model.loss_against(settings.defaults, [settings.defaults, *(params for _, params in path)])[0]
-        if expected[0] > expected[-1]:
-            shares = (np.diff(expected) / (expected[-1] - expected[0])).round(4).tolist()
+    shares = expected_shares(trusted, [settings.defaults, *(params for _, params in path)])
     return [
         {"parameter": name, "candidate": table.candidate(params), "expected_share": share}
         for (name, params), share in zip(path, shares, strict=True)

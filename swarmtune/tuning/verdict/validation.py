@@ -105,4 +105,13 @@ def group_gain(
 
 def side_of(estimate: dict[str, Any]) -> int:
     """1 if the challenger is shown to be better on these instances, -1 if worse, and otherwise 0."""
-    return int(np.sign(estimate["gain"])) if estimate.get("exact") or estimate["p_value"] < ALPHA else 0
+    is_shown = estimate.get("exact") or estimate["p_value"] < estimate.get("level", ALPHA)
+    return int(np.sign(estimate["gain"])) if is_shown else 0
+
+
+def level_of(look: int) -> float:
+    """What p must be below at a study's first, second, ... validation.
+
+    The tests are two-sided, so the first claims a false gain at half of ALPHA. All the later ones share the other half.
+    """
+    return ALPHA / max(1, look * (look - 1))

@@ -7,24 +7,76 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from swarmtune.spaces.space import Params, shown
-from swarmtune.tuning.verdict.instances import KINDS
-from swarmtune.tuning.verdict.recommendation import FOR_THE_DEFAULTS, FOR_THE_WINNER, repeats_to_settle
-from swarmtune.tuning.verdict.validation import ALPHA, side_of
+from swarmtune.tuning.verdict.instances import KINDS, SOLVED
+from swarmtune.tuning.verdict.recommendation import FOR_THE_DEFAULTS, FOR_THE_WINNER
+from swarmtune.tuning.verdict.validation import side_of
 
 Summary = Mapping[str, Any]
 
 _MOST_SHOWN = 5
 _RUN_BANDS = (1, 2, 5, 20, math.inf)
-_MOST_USEFUL_REPEATS = 2000
 _GROUPS = {"tuning": "instances tuned on", "held_out": "held-out instances"}
 
 
+def baseline_name(summary: Summary) -> str:
+    return "middle" if summary["stand_in"] else "defaults"
+
+
+def _the_baseline(summary: Summary) -> str:
+    return "the middle of the ranges" if summary["stand_in"] else "the defaults"
+
+
 def headline(summary: Summary) -> str:
-    return (FOR_THE_WINNER | FOR_THE_DEFAULTS)[summary["reason"]].format(runs=summary["runs"])
+    use = "Use the middle of the ranges" if summary["stand_in"] else "Keep the defaults"
+    text = (FOR_THE_WINNER | FOR_THE_DEFAULTS)[summary["reason"]]
+    return text.format(runs=summary["runs"], use=use, defaults=_the_baseline(summary))
 
 
 def is_compared(summary: Summary) -> bool:
     return bool(summary["validation"]) and summary["best"] != summary["defaults"]
+
+
+def figure(number: float) -> str:
+    return f"{number:,.0f}" if 100 <= abs(number) < 1e6 else f"{number:.3g}"
+
+
+def size_in_words(size: Summary, summary: Summary) -> str:
+    """Such as "1.8 times faster on average (95% CI 1.6 to 2): a mean of 2.1 against 3.8"."""
+    is_factor, ends = "factor" in size, [] if size["low"] in (None, size["high"]) else [size["low"], size["high"]]
+    amount = size["factor" if is_factor else "difference"]
+    is_better = amount >= is_factor
+    if not is_better:
+        amount, *ends = (1 / max(x, 1e-300) if is_factor else -x for x in (amount, *reversed(ends)))
+    side = (("worse", "better") if summary["stopping"].get("timeout") is None else ("slower", "faster"))[is_better]
+    digits = next((n for n in (3, 4, 5, 6) if f"{amount:.{n}g}" != "1"), 3)
+    spelt = [figure(x) if digits == 3 else f"{x:.{digits}g}" for x in (amount, *ends)]
+    interval = f" (95% CI {spelt[1]} to {spelt[2]})" if ends else ""
+    lead = f"{spelt[0]} times {side}" if is_factor else f"{side} by {spelt[0]}"
+    means = (figure(size[role]) if digits == 3 else f"{size[role]:.{digits}g}" for role in ("winner", "defaults"))
+    return f"{lead} on average{interval}: a {'geometric ' * size['is_geometric']}mean of {' against '.join(means)}"
+
+
+def sizes(summary: Summary) -> Iterator[str]:
+    has_instances = [row["instance"] for row in summary["by_instance"]] != [None]
+    for name, size in summary["size"].items():
+        if size is not None:
+            start = f"On the {_GROUPS[name]}, the winner" if has_instances else "The winner"
+            yield f"{start} is {size_in_words(size, summary)}."
+    if summary["stand_in"] and summary["finished"]:
+        yield "You gave no defaults, so the middle of the ranges stands in for them."
+
+
+def specialist_lines(entry: Summary, summary: Summary) -> str:
+    """Those with a gain were compared with the one setting that is recommended for all."""
+    instances = ", ".join(" ".join(str(name).split()) for name in entry["instances"])
+    single = (
+        "the winner" if summary["recommended"] == summary["best"] != summary["defaults"] else _the_baseline(summary)
+    )
+    if "gain" not in entry:
+        return f"For {instances}: {single}."
+    support = "exactly" if entry["p_value"] is None else f"p = {entry['p_value']:.2g}"
+    size = "" if entry["size"] is None else f" It is {size_in_words(entry['size'], summary)}."
+    return f"For {instances}, this beats {single} ({support}).{size}"
 
 
 def _counted(count: int, noun: str) -> str:
@@ -36,17 +88,27 @@ def findings(summary: Summary) -> Iterator[str]:
     for group in summary["validation"]:
         kinds = Counter(row["verdict"] for row in summary["by_instance"] if row["group"] == group)
         better, worse, unclear = (kinds[kind] for kind in KINDS.values())
-        yield f"{_GROUPS[group].capitalize()}: {better} better, {worse} worse, {unclear} unclear."
+        rest = f", {kinds[SOLVED]} solved by both" * bool(kinds[SOLVED])
+        untried = sum(not row["runs"] for row in summary["by_instance"] if row["group"] == group)
+        rest += f", {untried:,} not run" * bool(untried)
+        yield f"{_GROUPS[group].capitalize()}: {better} better, {worse} worse, {unclear - untried} unclear{rest}."
     if summary["carried_by"] is not None:
         yield f"One instance carries the gain: {summary['carried_by']['instance']}."
 
 
-def failure_line(summary: Summary) -> str | None:
-    failures = summary["failures"]
-    if not (summary["failed_runs"] or any(own["failed"] for own in failures.values())) or not failures:
-        return None
-    parts = [f"the {role} failed {own['failed']:,} of {_counted(own['runs'], 'run')}" for role, own in failures.items()]
-    return f"{', and '.join(parts).capitalize()}."
+def failure_lines(summary: Summary) -> Iterator[str]:
+    failures, names = summary["failures"], {"winner": "winner", "defaults": baseline_name(summary)}
+    if failures and (summary["failed_runs"] or any(own["failed"] for own in failures.values())):
+        parts = [
+            f"the {names[role]} failed {own['failed']:,} of {_counted(own['runs'], 'run')}"
+            for role, own in failures.items()
+        ]
+        yield f"{', and '.join(parts).capitalize()}."
+    for cause in summary["failure_causes"]:
+        yield f"{_counted(cause['runs'], 'run')} failed with: {cause['reason']}"
+        if cause["goes_with"] is not None:
+            share = f"{cause['failed_there']:,} of the {cause['runs_there']:,} runs"
+            yield f"  It goes with {cause['goes_with']}: {share} there."
 
 
 def _estimate(estimate: Summary) -> str:
@@ -64,6 +126,8 @@ def statistics(summary: Summary) -> Iterator[str]:
     for name, group in summary["validation"].items():
         support = "exact" if group.get("exact") else f"{_estimate(group)}; {_counted(group['pairs'], 'pair')} of runs"
         yield f"Gain on the {_GROUPS[name]}: {group['gain']:.3g} {units} ({support})."
+    if level := summary["validation"].get("tuning", {}).get("level"):
+        yield f"This is validation {summary['look']}. All share one error rate, so p must be below {level:.2g}."
     beyond = summary["validation"].get("held_out", {}).get("across_instances")
     if not summary["improved"]:
         return
@@ -76,28 +140,11 @@ def statistics(summary: Summary) -> Iterator[str]:
         yield f"For further instances that is open ({_estimate(beyond)}); more held-out ones would settle it."
 
 
-def advice(summary: Summary) -> Iterator[str]:
+def remarks(summary: Summary) -> Iterator[str]:
     if summary["ignores_seed"]:
         yield "The target gives the same result for every seed, so repeats were neither paid for nor counted."
-    if summary["reason"] == "not-validated":
-        yield "To settle it, run the study with --validation-runs 30, and time enough for them."
-    if summary["reason"] == "unclear":
-        repeats = repeats_to_settle(summary["validation"]["tuning"])
-        if repeats is not None and repeats <= _MOST_USEFUL_REPEATS:
-            yield f"A gain of this size would be settled by the same study with --validation-runs {repeats}."
-        else:
-            yield "More validation is unlikely to change that; more runs (--extend --runs) may find a better winner."
     if summary["better_step"] is not None:
         yield f"A step on the way to the winner beat the winner on fresh seeds: {shown(summary['better_step'])}."
-    # A step that was run must have helped, and one that was not must be expected to.
-    helped = {
-        step["parameter"]
-        for step in summary["ablation"]
-        if ((step["expected_share"] or 0) > ALPHA if step["gain"] is None else (step["low"] or 0) > 0)
-    }
-    at_edge = [name for name in summary["at_edge"] if name in helped]
-    if summary["reason"] in FOR_THE_WINNER and summary["importance"] and at_edge:
-        yield f"At the edge of its range, so a wider one may gain more: {', '.join(at_edge)}."
 
 
 def step_line(step: Summary) -> str:
@@ -118,7 +165,7 @@ def still_tied(summary: Summary) -> list[Params]:
 def details(summary: Summary) -> Iterator[str]:
     """Lines that start with spaces belong to the one above."""
     if summary["improved"]:
-        yield "From the defaults to the winner:"
+        yield f"From {_the_baseline(summary)} to the winner:"
         yield from (f"  {step_line(step)}" for step in summary["ablation"])
     tied = still_tied(summary)
     if tied:
@@ -130,11 +177,12 @@ def details(summary: Summary) -> Iterator[str]:
         yield f"Importance: {', '.join(f'{name} {share:.0%}' for name, share in shares)}"
 
 
-def usage_line(summary: Summary, settings: Summary) -> str:
-    """Python that uses the recommended parameters."""
+def usage_line(summary: Summary, settings: Summary, params: Params | None = None) -> str:
+    """Python that uses these parameters, or the recommended ones."""
+    chosen = summary["recommended"] if params is None else params
     if "algo" not in settings or "custom" in settings:
-        return f"params = {summary['recommended']!r}"
-    params = {"algo": settings["algo"], "budget": settings["budget"]} | summary["recommended"]
+        return f"params = {chosen!r}"
+    params = {"algo": settings["algo"], "budget": settings["budget"]} | chosen
     params |= {"direction": "maximize"} if summary["direction"] == "maximize" else {}
     return f"swarmtune.minimize(f, bounds, {', '.join(f'{name}={value!r}' for name, value in params.items())})"
 
@@ -158,3 +206,12 @@ def runs_lines(summary: Summary, settings: Summary) -> Iterator[str]:
     yield f"{line}." if settings["race"] else f"{line}, without racing."
     if settings["race"] and summary["runs_saved"] is not None:
         yield f"Racing saved {summary['runs_saved']:,} runs."
+    stopping = summary["stopping"]
+    cut = f"{stopping.get('cut_short', 0):,} of the runs"
+    if "steps" in stopping:
+        yield f"Stopping {cut} early saved {stopping['steps_saved']:,} steps; {stopping['steps']:,} were spent."
+    if "timeout" in stopping:
+        saved, spent = figure(stopping["seconds_saved"]), figure(stopping["seconds"])
+        yield f"Capping {cut} saved about {saved} s; {spent} s were spent."
+        penalty = f"{stopping['penalty']:g} times {stopping['timeout']:g} s"
+        yield f"{_counted(stopping['timed_out'], 'run')} reached the timeout, which counts as {penalty}."

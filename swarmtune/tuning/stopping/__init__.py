@@ -1,0 +1,1 @@
+"""Ending hopeless runs early: caps on their time, and rules on the steps that they report."""

@@ -1,0 +1,79 @@
+"""Stopping a run whose steps so far are behind those of every run that ended well."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from swarmtune.arrays import Floats
+from swarmtune.tuning.scores import ERROR_FLOOR
+from swarmtune.tuning.stopping.stopper import Detail, Stopper
+
+_FEWEST_WHOLE, _MOST_KEPT = 3, 200  # whole runs on an instance
+_GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.2, 2, 8
+_FREE_EVERY = 16  # one run in so many goes on whatever its start, so that slow starters can show themselves
+_NEIGHBOURS = 3
+
+
+class StopRule(NamedTuple):
+    """Goes with a run to its worker. Its numbers are scores: lower is better."""
+
+    bars: Sequence[float]  # by step: the worst score there of the runs that ended well
+    goal: float  # what those ended with, at the worst
+    sign: float
+    is_log: bool
+
+    def score(self, value: float) -> float:
+        return self.sign * (math.log10(max(value, ERROR_FLOOR)) if self.is_log else value)
+
+    def stops(self, values: Sequence[float]) -> bool:
+        """After the last of these. A run that is behind goes on if its own pace would still bring it to the goal."""
+        step, steps = len(values), len(self.bars)
+        if not 2 <= step < steps or not (now := self.score(values[-1])) > self.bars[step - 1]:
+            return False
+        half = step // 2
+        gain_per_doubling = (self.score(values[half - 1]) - now) / math.log2(step / half)
+        return not now - max(gain_per_doubling, 0.0) * math.log2(steps / step) <= self.goal
+
+
+class Curves(Stopper):
+    def __init__(self, steps: int, sign: float, is_log: bool) -> None:
+        self._steps, self._scale, self._issued = steps, StopRule((), 0.0, sign, is_log), 0
+        self._whole: defaultdict[int, Floats] = defaultdict(lambda: np.empty((0, steps)))  # the best end first
+        self._rules: dict[int, StopRule] = {}
+
+    def limit(self, phase: str, instance: int, earlier_runs: int) -> StopRule | None:
+        self._issued += 1
+        return self._rules.get(instance) if phase == "search" and self._issued % _FREE_EVERY else None
+
+    def add(self, instance: int, cost: float, detail: Detail) -> None:
+        if detail.is_cut_short or not detail.steps or math.isnan(cost):
+            return
+        curve = np.pad(list(map(self._scale.score, detail.steps)), (0, self._steps - len(detail.steps)), "edge")
+        whole = np.vstack([self._whole[instance], curve])
+        whole = self._whole[instance] = whole[np.argsort(whole[:, -1], kind="stable")[:_MOST_KEPT]]
+        if len(whole) >= _FEWEST_WHOLE:
+            good = whole[: int(np.clip(_GOOD_SHARE * len(whole), _FEWEST_GOOD, _MOST_GOOD))]
+            bars = np.where(_predicts_the_end(whole), good.max(axis=0), math.inf)
+            self._rules[instance] = self._scale._replace(bars=tuple(bars.tolist()), goal=float(good[-1, -1]))
+
+    def estimate(self, instance: int, cost: float, detail: Detail) -> float:
+        """It gains what the whole runs gained that were nearest to it at that step, but does not end well."""
+        if instance not in self._rules:
+            return cost
+        whole, step, now = self._whole[instance], len(detail.steps) - 1, self._scale.score(detail.steps[-1])
+        nearest = whole[np.argsort(np.abs(whole[:, step] - now), kind="stable")[:_NEIGHBOURS]]
+        goal, score = self._rules[instance].goal, now - float(np.median(nearest[:, step] - nearest[:, -1]))
+        score = max(score, goal + 0.25 * abs(now - goal))
+        return self._scale.sign * 10 ** min(self._scale.sign * score, 300) if self._scale.is_log else score
+
+    def share(self, detail: Detail) -> float:
+        return (len(detail.steps) or self._steps) / self._steps
+
+
+def _predicts_the_end(whole: Floats) -> np.ndarray:
+    """By step: whether the runs that ended in the better half were ahead of the others there, in most pairs."""
+    half = len(whole) // 2
+    return np.sign(whole[half:, None] - whole[None, :half]).mean(axis=(0, 1)) > 0
