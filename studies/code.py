@@ -9,6 +9,7 @@ from pathlib import Path
 _ROOT = Path(__file__).parent.parent
 # What decides the points that an optimizer asks for, and what decides a study's runs and verdict.
 SEARCH = tuple(f"swarmtune/{name}" for name in ("algorithms", "compiled", "core", "models", "spaces", "strategies"))
+_ONLY_THE_TUNERS = _ROOT / "swarmtune/models/gaussian_process.py"
 TUNER = ("swarmtune/tuning", "swarmtune/models", "swarmtune/spaces")
 
 
@@ -37,5 +38,6 @@ def code_digest(*places: str) -> str:
         path
         for place in map(_ROOT.joinpath, places)
         for path in (sorted(place.rglob("*.py")) if place.is_dir() else [place])
+        if path != _ONLY_THE_TUNERS or not set(SEARCH) <= set(places)
     ]
     return digest(ast.unparse(parsed(path)) for path in paths)

@@ -1,6 +1,6 @@
 """The algorithm that runs when none is named."""
 
-from swarmtune.algorithms import AUTO
+from swarmtune.algorithms import AUTO, FOR_SEVERAL
 from swarmtune.errors import is_number
 
 # With fewer evaluations than this per variable, the default swarm does little better than random search.
@@ -16,6 +16,11 @@ UNNAMED = _Unnamed("clpso")
 
 def default_for(algo: str, has_several_objectives: bool) -> str:
     return AUTO if isinstance(algo, _Unnamed) and has_several_objectives else algo
+
+
+def default_to_extend(algo: str, stored: str | None) -> str:
+    """An algorithm that serves any number of objectives stays, unless another is named."""
+    return stored if stored and isinstance(algo, _Unnamed) and stored in FOR_SEVERAL else algo
 
 
 def advise_on_budget(algo: str, budget: int, dim: int, how: str = f'algo="{AUTO}"') -> None:

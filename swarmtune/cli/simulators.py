@@ -1,6 +1,7 @@
 """`swarmtune optimize` and `swarmtune init`: the commands that start an optimization folder."""
 
 import dataclasses
+import functools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -92,6 +93,13 @@ def _setup(
     return Setup(settings, guesses, earlier, parallel, max_seconds, defaults or {}, value_name)
 
 
+def _algorithm_to_extend(algo: str | None, folder: Path) -> str:
+    from swarmtune.algorithms.default import default_to_extend
+    from swarmtune.storage.store import stored_entry
+
+    return default_to_extend(shared.chosen_algorithm(algo), (stored_entry(folder, "settings") or {}).get("algo"))
+
+
 def _direction(direction: str, objectives: list[str] | None) -> Any:
     """As the argument of that name takes it. An objective that names no direction has that of --direction."""
     words = {"min": "minimize", "max": "maximize", "minimize": "minimize", "maximize": "maximize"}
@@ -135,6 +143,7 @@ def init(
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.status import status_of
 
+    algo = _algorithm_to_extend(algo, folder) if extend else algo
     setup = _setup(
         algo,
         space,
@@ -223,12 +232,13 @@ def optimize(
     from swarmtune.simulators.folder import OptimizerFolder
     from swarmtune.simulators.status import status_of, status_text
 
-    setup = _setup(
-        algo,
-        space,
-        start,
-        (value_column, decimal),
-        param,
+    algo = _algorithm_to_extend(algo, out) if extend and out else algo
+    setup_with = functools.partial(
+        _setup,
+        space_file=space,
+        start=start,
+        columns=(value_column, decimal),
+        param=param,
         max_seconds=max_seconds,
         is_new=not (extend or (out and out.exists())),
         budget=budget,
@@ -241,6 +251,7 @@ def optimize(
         noisy=noisy,
         constraints=constraints,
     )
+    setup = setup_with(algo)
     command = build_command(
         argv or (),
         setup.settings.goal.variables,
@@ -268,6 +279,8 @@ def optimize(
         return
     typed = {"algo": shared.chosen_algorithm(algo), "start": start, "unique": unique, **shared.fixed_params(param)}
     folder = out or _default_folder(setup, typed, command.describe(), extend)
+    if extend and (kept := _algorithm_to_extend(algo, folder)) != shared.chosen_algorithm(algo):
+        algo, setup = kept, dataclasses.replace(setup, settings=setup_with(kept).settings)
     with (
         shared.chosen_workers(workers, scheduler) as chosen,
         OptimizerFolder.start(folder, setup, shared.command_line(), extend) as optimizer,

@@ -1,6 +1,6 @@
 """Checking what a caller tells: ids, values and constraint violations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,8 @@ def as_constraints(violations: Any, count: int) -> Floats:
 def as_measurements(
     count: int, values: Any, violations: Any = None, outputs: Any = None, objectives: Sequence[str] = (VALUE,)
 ) -> list[Measurement]:
-    values = _by_objective(values, count, objectives) if len(objectives) > 1 and not are_named(values) else values
+    if len(objectives) > 1 and not are_named(values := _with_names(values, objectives)):
+        values = _by_objective(values, count, objectives)
     stated = [None] * count if violations is None else as_constraints(violations, count).tolist()
     further = as_outputs(outputs, count)
     if not are_named(values):
@@ -106,6 +107,26 @@ def as_measurements(
     return [
         Measurement(row.pop(VALUE, None), own, row | more) for row, own, more in zip(rows, stated, further, strict=True)
     ]
+
+
+def as_record(row: Any, objectives: Sequence[str]) -> Any:
+    """A Series or a named tuple that has any objective's name becomes a dict."""
+    if hasattr(row, "_asdict"):
+        named = row._asdict()
+        named.pop("Index", None)  # of DataFrame.itertuples
+    elif hasattr(row, "to_dict") and getattr(row, "ndim", None) == 1:
+        named = row.to_dict()
+    else:
+        return row
+    return named if named.keys() & set(objectives) else row
+
+
+def _with_names(values: Any, objectives: Sequence[str]) -> Any:
+    if (record := as_record(values, objectives)) is not values:
+        return record
+    if isinstance(values, list | tuple | Iterator):
+        return [as_record(row, objectives) for row in values]
+    return values
 
 
 def _by_objective(values: Any, count: int, objectives: Sequence[str]) -> Any:

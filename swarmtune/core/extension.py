@@ -39,6 +39,7 @@ def is_extension(place: PathLike | None, stored: Settings, wanted: Settings, ext
     if bool(stored.goal.others) != bool(wanted.goal.others) and stored.algorithm is not wanted.algorithm:
         lasting = [{key: own[key] for key in ("seed", "noisy", "variables")} for own in lasting]
     refuse_changes(place, lasting[0], lasting[1])
+    _refuse_reordering(stored.goal.objectives, wanted.goal.objectives)
     before, now = (json.loads(json.dumps(s.describe())) for s in (stored, wanted))
     if stored.goal.space is not None and before["bounds"].keys() == now["bounds"].keys():
         before["order of the variables"], now["order of the variables"] = list(before["bounds"]), list(now["bounds"])
@@ -47,6 +48,13 @@ def is_extension(place: PathLike | None, stored: Settings, wanted: Settings, ext
             place, before, now, "Repeat those settings to resume it, or add --extend (extend=True) to go on."
         )
     return before != now
+
+
+def _refuse_reordering(before: list[str], now: list[str]) -> None:
+    if [name for name in before if name in now] != [name for name in now if name in before]:
+        raise SwarmtuneError(
+            f"keep the objectives in their stored order ({', '.join(before)}): a row of numbers is read in that order."
+        )
 
 
 def extended(

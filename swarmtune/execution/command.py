@@ -79,6 +79,10 @@ class Command:
     def in_workspace(self, workspace: Path | None) -> "Command":
         return dataclasses.replace(self, runner=dataclasses.replace(self.runner, workspace=workspace))
 
+    def reading_row(self, names: Sequence[str]) -> "Command":
+        rule = dataclasses.replace(self.runner.rule, row=names)
+        return dataclasses.replace(self, runner=dataclasses.replace(self.runner, rule=rule))
+
     def describe(self) -> dict[str, Any]:
         """What decides the results, but not where the files happen to be."""
         return {**self.description, "stdin": self.uses_stdin, **self.runner.rule.describe()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from swarmtune.arrays import Floats
 from swarmtune.core import scipy_constraints
-from swarmtune.core.arguments import are_named, as_constraints, as_measurements, as_number, as_values
+from swarmtune.core.arguments import are_named, as_constraints, as_measurements, as_number, as_record, as_values
 from swarmtune.core.requirements import as_list
 from swarmtune.errors import MisuseError, SwarmtuneError
 from swarmtune.trials import VALUE, Measurement
@@ -63,6 +63,7 @@ class Evaluation:
             return [Measurement(math.nan, error=f"{type(error).__name__}: {error}")] * count
         if type(value) is float and not (broken or self.vectorized):
             return [Measurement(value)]
+        value = as_record(value, self.objectives) if len(self.objectives) > 1 else value
         if isinstance(value, Mapping) and (missing := [name for name in self.objectives if name not in value]):
             raise SwarmtuneError(
                 f"an objective's dict needs the key {missing[0]!r} beside its outputs; it has {list(value)}."
@@ -75,7 +76,7 @@ class Evaluation:
             return as_measurements(count, value, table, None, self.objectives)
         numbers = np.concatenate([np.ravel(part) for part in broken]).tolist() if broken else None
         if not isinstance(value, Mapping) and len(self.objectives) == 1:
-            return [Measurement(as_number(value, "the objective"), numbers)]
+            return [Measurement(_one_value(value), numbers)]
         return [as_measurements(1, [value], None, None, self.objectives)[0]._replace(violations=numbers)]
 
     def violations(self, point: Any) -> list[float]:
@@ -91,6 +92,15 @@ class Evaluation:
         if not isinstance(entry, scipy_constraints.Limits):
             return scipy_constraints.constraint_numbers(entry(argument))
         return np.array([entry.excesses(x) for x in argument]) if self.vectorized else entry.excesses(argument)
+
+
+def _one_value(value: Any) -> float:
+    try:
+        return as_number(value, "the objective")
+    except SwarmtuneError as error:
+        if isinstance(value, list | tuple) or np.ndim(value):
+            raise SwarmtuneError(f"{error} For several objectives, give direction=['minimize', ...].") from None
+        raise
 
 
 def _is_table(value: Any, rows: int, columns: int) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmtune.algorithms.default import UNNAMED, advise_on_budget, default_for
+from swarmtune.algorithms.default import UNNAMED, advise_on_budget, default_for, default_to_extend
 from swarmtune.core.extension import go_on, is_misjudged
 from swarmtune.core.fingerprint import fingerprint, has_changed
 from swarmtune.core.goal import has_several
@@ -99,7 +99,6 @@ def minimize(
         vectorized = True
     if isinstance(f, FrontFunction):
         direction, vectorized = direction if has_several(direction) else f.direction, True
-    algo = default_for(algo, has_several(direction))
     if bounds is None:
         bounds = getattr(f, "bounds", None)
         if bounds is None:
@@ -113,6 +112,10 @@ def minimize(
         if guesses is not None:
             raise SwarmtuneError("give x0 or guesses, not both.")
         guesses = [x0]
+    stored = load_checkpoint(checkpoint, requires) if checkpoint is not None and Path(checkpoint).exists() else None
+    if extend and stored is not None:
+        algo = default_to_extend(algo, settings_of(stored).algorithm.name)
+    algo = default_for(algo, has_several(direction))
     opt = Optimizer(
         algo,
         bounds,
@@ -136,8 +139,8 @@ def minimize(
     )
     if extend and checkpoint is None:
         raise SwarmtuneError("there is no run to extend: give the checkpoint of an earlier one.")
-    if checkpoint is not None and Path(checkpoint).exists():
-        wanted, opt = settings_of(opt), load_checkpoint(checkpoint, requires)
+    if stored is not None:
+        wanted, opt = settings_of(opt), stored
         go_on(
             campaign_of(opt),
             dataclasses.replace(wanted, seed=opt.seed) if seed is None else wanted,

@@ -119,6 +119,7 @@ class ResultRule:
     outputs: Mapping[str, str] = field(default_factory=dict)
     allows_time: bool = False  # irace's runners may print a time after the cost
     objectives: Sequence[str] = ()  # those that have names. They may be keys of a JSON object, with no `key` given.
+    row: Sequence[str] = ()  # the names in a last line of several numbers, if the goal once had more objectives
 
     def __post_init__(self) -> None:
         if self.regex is not None and self.key is not None:
@@ -158,8 +159,9 @@ class ResultRule:
         if set(self.objectives) <= found.outputs.keys():
             return found
         numbers = [plain_number(word) for word in re.split(r"[,;]?\s+|;", last_line.strip())]
-        if len(numbers) == len(self.objectives) and None not in numbers:
-            named: dict[str, Any] = dict(zip(self.objectives, numbers, strict=True))
+        names = self.row if len(numbers) == len(self.row) else self.objectives
+        if len(numbers) == len(names) and None not in numbers:
+            named: dict[str, Any] = dict(zip(names, numbers, strict=True))
         else:
             document = _last_document(path)
             named = dict(itertools.islice(_numbers_in(document), _MOST_OUTPUTS))

@@ -113,6 +113,9 @@ def optimize(
     opt = folder.peek()
     with store.transaction():
         _note_the_program(store, command, opt)
+        if not set(command.runner.rule.objectives) <= set(store.get("row") or ()):
+            store.put(row=list(command.runner.rule.objectives))
+        command = command.reading_row(store.get("row") or ())
     is_local = not hasattr(workers, "submit")  # workers elsewhere may not see this folder
     command = command.in_workspace(store.folder / WORKSPACE if is_local else None)
     with contextlib.ExitStack() as stack:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import optuna
+import pandas as pd
 import pytest
 
 import swarmtune as st
@@ -143,6 +144,49 @@ def test_the_command_line(cli):
     cli("ask", "lab")
     assert "needs the output 'gain'" in cli.error("tell", "lab", "-", input="id,mass\n0,1\n")
     assert cli.json("tell", "lab", "-", input="id,Gain,mass\n0,9,-1\n1,failed,\n")["best_value"] == [-1, 9]
+
+
+def test_a_programs_row_keeps_its_names_when_the_objectives_change(cli):
+    (cli.folder / "space.toml").write_text("x = {low = 0, high = 1}\n")
+    write_program(cli.folder / "sim", "x = float(sys.argv[1])\nprint(x, 5 + x)")
+    mass, gain, program = ["--objective", "mass"], ["--objective", "gain:max"], ["--", "./sim", "{x}"]
+    start = ["optimize", "--space", "space.toml", "--workers", 1, "--out", "run", "--budget"]
+    cli(*start, 3, *mass, *gain, *program)
+    for extend in ([], ["--extend"]):
+        assert "stored order (mass, gain)" in cli.error(*start, 3, *gain, *mass, *extend, *program)
+    for budget in (5, 7):
+        assert cli.json(*start, budget, *gain, "--extend", *program)["algo"] == "auto"
+    cli("status", "run", "--export", "all.csv")
+    rows = pd.read_csv(cli.folder / "all.csv")
+    assert len(rows) == 7 and np.allclose(rows["mass"], rows["x"]) and np.allclose(rows["gain"], 5 + rows["x"])
+
+
+def test_an_extended_checkpoint_keeps_its_order_and_its_algorithm(tmp_path):
+    options = {"seed": 1, "checkpoint": tmp_path / "run.npz"}
+    st.minimize(measured, SPACE, budget=4, direction=AIMS, **options)
+    with pytest.raises(st.SwarmtuneError, match="stored order"):
+        st.minimize(measured, SPACE, budget=6, direction=dict(reversed(AIMS.items())), extend=True, **options)
+    result = st.minimize(measured, SPACE, budget=6, direction={"mass": "minimize"}, extend=True, **options)
+    assert result.algorithm == "auto"
+
+
+@pytest.mark.parametrize(
+    "rows_of",
+    [lambda t: [row for _, row in t.iterrows()], lambda t: list(t.itertuples(index=False)), pd.DataFrame.itertuples],
+)
+def test_series_and_named_tuples_are_read_by_name(rows_of):
+    table = pd.DataFrame({"gain": [10.0, 20.0], "mass": [1.0, 2.0]})
+    opt = st.optimizer("auto", SPACE, budget=9, direction=AIMS)
+    opt.tell(opt.ask(2).ids, rows_of(table))
+    first = next(iter(rows_of(table)))
+    opt.tell(opt.ask(1).ids, first)
+    assert opt.evaluations["mass"].tolist() == [1, 2, 1]
+    assert st.minimize(lambda _: first, SPACE, budget=2, direction=AIMS).fun.tolist() == [1, 10]
+
+
+def test_two_values_without_directions_are_explained():
+    with pytest.raises(st.SwarmtuneError, match=r"direction=\["):
+        st.minimize(lambda x: [x[0], x[1]], [(0, 1)] * 2, algo="moclpso", budget=100)
 
 
 def test_tune_and_compare_score_by_hypervolume():
