@@ -87,7 +87,7 @@ def test_a_finished_study_of_format_1_is_not_written_to_until_it_is_extended(tmp
     assert st.Tuner(PLANE, out=folder, **STUDY).result.best == winner and stored_runs(folder) == before
     longer = finish(st.Tuner(PLANE, out=folder, extend=True, **STUDY | {"runs": 300}))
     runs, version = stored_runs(folder)
-    assert before[0] < runs and version == 2 and 250 < len(longer.runs) <= 300
+    assert before[0] < runs and version == 3 and 250 < len(longer.runs) <= 300
     assert winner["x"] in set(longer.runs.query("phase == 'final' and cost > 50")["x"])
 
 

@@ -17,6 +17,8 @@ from swarmtune.models.kernel import by_log_lengths, inverse_from, matern, matern
 # Log-normal priors, as (median, deviation of the log), for inputs in the unit cube and standardised outputs.
 # The length's median grows with the root of the dimension. Longer ones make the model chase the edges of the box.
 _LENGTH_PRIOR = (0.2, 0.55)
+# Any two choices are a unit apart. With a length below that, a run would say nothing of a candidate with one changed.
+_LABEL_PRIOR = (2.0, 0.8)
 _SHARED_PRIOR, _OWN_PRIOR, _NOISE_PRIOR = (1.0, 1.0), (0.15, 1.0), (0.1, 1.5)
 _SEED_PRIOR, _CANDIDATE_PRIOR = (0.02, 1.5), (0.01, 1.0)
 # How far a function's multiple, and the logs of its own part and noise, stray from the others'.
@@ -68,8 +70,9 @@ class Likelihood:
         self._data, self._parameter_of, self._groups = data, parameter_of, groups
         self._count = int(parameter_of.max()) + 1
         length_prior = (reach * _LENGTH_PRIOR[0] * math.sqrt(self._count), _LENGTH_PRIOR[1])
+        lengths = [_LABEL_PRIOR if size > 1 else length_prior for size in np.bincount(parameter_of)]
         variances = [_SHARED_PRIOR, _OWN_PRIOR, _NOISE_PRIOR, _SEED_PRIOR, _CANDIDATE_PRIOR]
-        medians, widths = np.array([*[length_prior] * self._count, *variances]).T
+        medians, widths = np.array([*lengths, *variances]).T
         self._means = np.append(np.log(medians), np.zeros(3 * groups))
         self._widths = np.append(widths, np.repeat(_STRAYING, groups))
         self.size = len(self._means)

@@ -49,6 +49,8 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
     shown = {entrants[k][0]: entrants[k] for k in np.linspace(0, len(entrants) - 1, _MOST_LINES).astype(int)}
     rounds = _round_scores(study)
     rounds = rounds[rounds["candidate"].isin(shown) & (rounds["round"] >= record["first_round"])]
+    if rounds.empty:
+        raise NothingToPlotError("the race needed no new run.")
     ax, handles, curves = style.axes(ax), dict[str, Any](), []
     for candidate, own in rounds.sort_values("round").groupby("candidate"):
         _, length, _, survived = shown[candidate]
@@ -56,7 +58,7 @@ def race(study: Study, number: int | None = None, *, ax: Axes | None = None) -> 
         role, colour, depth = ("survived", SKY, 3) if survived else ("dropped", GREY, 2)
         if candidate == entrants[0][0]:
             role, colour, depth = "winner" if study.finished and candidate == winner else "leader", BLUE, 5
-        if candidate == 0 and study.defaults is not None:
+        if candidate == record_of(study).baseline:
             role, colour, depth = f"defaults ({role})", ORANGE, 4
         look: dict[str, Any] = {
             "color": colour,

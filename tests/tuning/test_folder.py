@@ -117,9 +117,11 @@ def test_a_finished_study_can_be_extended(tmp_path):
     target = Interrupting()
     first = st.tune(target, PLANE, out=tmp_path, **STUDY)
     longer = st.tune(target, PLANE, out=tmp_path, extend=True, **STUDY | {"runs": 600})
-    assert 500 < len(longer.runs) <= 600 and target.calls == len(longer.runs) + 2 * 50
+    assert 500 < len(longer.runs) <= 600 and target.calls == len(longer.runs) + 50 * len(
+        {*map(str, (first.best, longer.best))}
+    )
     pd.testing.assert_frame_equal(longer.runs[: len(first.runs)], first.runs)
-    assert not set(first.validation_runs["seed"]) & set(longer.validation_runs["seed"])
+    assert (first.best == longer.best) == bool(set(first.validation_runs["seed"]) & set(longer.validation_runs["seed"]))
     assert st.tune(target, PLANE, out=tmp_path, **STUDY | {"runs": 600}).best == longer.best
 
 

@@ -13,6 +13,7 @@ from swarmtune.tuning.irace.expressions import parse
 from swarmtune.tuning.irace.options import ALL_OPTIONS
 from swarmtune.tuning.irace.parameters import read_parameters
 from swarmtune.tuning.irace.scenario import scenario_target
+from swarmtune.tuning.targets.calls import Job
 from tests.helpers import ROOT, is_running, write_program
 
 VALUES = {"algo": "ils", "n": 7, "rate": 0.25, "level": "1"}
@@ -164,7 +165,7 @@ def test_an_instance_list_a_launcher_and_a_forbidden_file(scenario):
     lines = 'trainInstancesFile = "list.txt"\nforbiddenFile = "no.txt"\ntargetRunnerLauncher = "env"\n'
     scenario.write_text(lines + 'targetCmdline = "{targetRunner} --seed={seed} {instance}"\n')
     target = scenario_target(scenario)
-    calls = [target.function.invocation({}, instance, 5, 0, 0)[0][1:] for instance in target.options["instances"]]
+    calls = [target.function.invocation(Job({}, instance, 5))[0][1:] for instance in target.options["instances"]]
     start, folder = [str(scenario.parent / "target-runner"), "--seed=5"], scenario.parent / "Instances"
     assert calls == [[*start, f"{folder}/one.txt", "--size", "3"], [*start, f"{folder}/two words.txt"]]
     assert not target.space.allows({"inertia": 0.1}) and target.space.allows({"inertia": 0.2})
@@ -207,8 +208,8 @@ def test_a_time_budget_counts_the_runners_own_times_and_the_bound_is_passed(cli,
     scenario.write_text('maxTime = 40\nboundMax = 2.5\ncapping = TRUE\nexecDir = "arena"\n')
     done = cli.run("tune", "--scenario", scenario)
     calls = [json.loads(line) for line in (scenario.parent / "arena" / "calls.jsonl").read_text().splitlines()]
-    assert done.returncode == 0 and done.stderr.count("adaptive capping") == 1
-    assert 30 < 0.5 * len(calls) <= 40 and {call[4] for call in calls} == {"2.5"}
+    assert done.returncode == 0 and "reached the timeout" in done.stdout
+    assert 30 < 0.5 * len(calls) <= 40 and {"2.5"} <= {call[4] for call in calls} <= {"1", "2", "2.5"}
 
 
 def test_which_parameters_exist_is_the_same_for_many_points_as_for_one(scenario):

@@ -161,10 +161,11 @@ def test_scaling_one_instance_does_not_change_the_study(method):
                 factor if instance == 4 else 1
             )
 
-        return st.tune(target, PLANE, instances=range(5), runs=300, seed=1, method=method, defaults=ORIGIN)
+        return st.tune(target, PLANE, instances=range(5), runs=300, seed=1, method=method, defaults={"x": 2, "y": 2})
 
     plain, scaled = study(1).to_dict(), study(1e6).to_dict()
     rows, scaled_rows = plain.pop("by_instance"), scaled.pop("by_instance")  # these are in the user's units
+    assert plain.pop("size") != scaled.pop("size")
     assert plain == scaled and rows[:4] == scaled_rows[:4]
     assert scaled_rows[4]["winner"] == pytest.approx(1e6 * rows[4]["winner"])
 

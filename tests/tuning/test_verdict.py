@@ -103,7 +103,8 @@ def test_pure_noise_that_ignores_the_seed_says_nothing_of_other_instances_or_of_
             held_out=range(5, 10),
             **QUICK | {"seed": seed},
         )
-        assert study.validation["held_out"]["p_value"] > 0.05 and study.validation["held_out"]["pairs"] == 5
+        assert study.validation["held_out"]["p_value"] > 0.05
+        assert study.validation["held_out"]["pairs"] == (5 if study.best != study.defaults else 0)
         assert study.importance == {} and "Importance" not in str(study) and "Expect" not in str(study)
         assert study.ablation["expected_share"].isna().all()
 
@@ -151,7 +152,7 @@ def test_thin_evidence_says_what_would_settle_it():
         st.tune(lambda p, _, seed: p["a"] + noise(p, seed, 4), score="mean", **TWO | {"seed": k}) for k in range(9)
     )
     study = next(s for s in studies if not s.improved and s.validation["tuning"]["gain"] > 0.3)
-    assert int(words(study).partition("--validation-runs ")[2].partition(".")[0]) > 30
+    assert int(words(study).partition("validation_runs=")[2].split()[0]) > 30
     assert study.recommended == study.defaults
 
 

@@ -13,6 +13,7 @@ from swarmtune.models.blas import one_blas_thread
 from swarmtune.tuning.racing.race import Race
 from swarmtune.tuning.racing.scheduler import RunScheduler, Stage
 from swarmtune.tuning.run_table import Row
+from swarmtune.tuning.scores import pooled_scores
 from swarmtune.tuning.search.allocation import Allocation
 from swarmtune.tuning.search.guides import Guide, SamplerGuide, Standing
 from swarmtune.tuning.search.model_guide import ModelGuide
@@ -21,6 +22,7 @@ from swarmtune.tuning.settings import Settings
 UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
 _FEWEST_RUNS = 10
+_GOOD_SHARE = 0.2
 _GIVEN_SHARE = 0.07  # of the search, for all the configurations that the user gave
 
 _OPENING_SHARE = 0.18  # of the search: an even spread, before the model is consulted
@@ -203,8 +205,17 @@ class _Search:
                 whole = [c for c in self._ran if all(self._scheduler.has_run(c, row) for row in self._shared_rows)]
                 return whole if self._shared_rows else self._by_own_runs()
             if not self._has_final:  # nothing would check a guess
-                return self._exact_leader() + standing.ranked[:MOST_FINALISTS].tolist()
+                return self._exact_leader() + self._seen_to_be_good(standing.ranked.tolist())
             return self._exact_leader() + self._guide.finalists(standing, MOST_FINALISTS)
+
+    def _seen_to_be_good(self, ranked: list[int]) -> list[int]:
+        """A small model can smooth over a cliff, so its favourite must also have ended well in runs of its own."""
+        runs = self._scheduler.evidence()
+        scores = pooled_scores(runs.cost, runs.instance, "rank")
+        own = np.bincount(runs.candidate, scores) / np.maximum(np.bincount(runs.candidate), 1)
+        whole = set(runs.candidate[list(map(self._scheduler.is_whole, runs.candidate, runs.row))].tolist())
+        bar = np.quantile(own[sorted(whole)], _GOOD_SHARE) if whole else math.inf
+        return sorted(ranked, key=lambda candidate: candidate not in whole or own[candidate] > bar)[:MOST_FINALISTS]
 
     def _by_own_runs(self) -> list[int]:
         """For too few candidates to model."""

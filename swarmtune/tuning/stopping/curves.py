@@ -15,6 +15,7 @@ _FEWEST_WHOLE, _MOST_KEPT = 3, 200  # whole runs on an instance
 _GOOD_SHARE, _FEWEST_GOOD, _MOST_GOOD = 0.2, 2, 8
 _FREE_EVERY = 16  # one run in so many goes on whatever its start, so that slow starters can show themselves
 _NEIGHBOURS = 3
+_LEAST_AGREEMENT = 0.5  # the share of pairs in the right order, less that in the wrong one
 
 
 class StopRule(NamedTuple):
@@ -28,14 +29,16 @@ class StopRule(NamedTuple):
     def score(self, value: float) -> float:
         return self.sign * (math.log10(max(value, ERROR_FLOOR)) if self.is_log else value)
 
+    def at_its_own_pace(self, values: Sequence[float]) -> float:
+        """Where a run would end if each doubling of its steps gained as much as the last."""
+        step, now = len(values), self.score(values[-1])
+        gain = (self.score(values[step // 2 - 1]) - now) / math.log2(step / (step // 2))
+        return now - max(gain, 0.0) * math.log2(len(self.bars) / step)
+
     def stops(self, values: Sequence[float]) -> bool:
         """After the last of these. A run that is behind goes on if its own pace would still bring it to the goal."""
-        step, steps = len(values), len(self.bars)
-        if not 2 <= step < steps or not (now := self.score(values[-1])) > self.bars[step - 1]:
-            return False
-        half = step // 2
-        gain_per_doubling = (self.score(values[half - 1]) - now) / math.log2(step / half)
-        return not now - max(gain_per_doubling, 0.0) * math.log2(steps / step) <= self.goal
+        is_behind = 2 <= len(values) < len(self.bars) and self.score(values[-1]) > self.bars[len(values) - 1]
+        return is_behind and self.at_its_own_pace(values) > self.goal
 
 
 class Curves(Stopper):
@@ -60,13 +63,16 @@ class Curves(Stopper):
             self._rules[instance] = self._scale._replace(bars=tuple(bars.tolist()), goal=float(good[-1, -1]))
 
     def estimate(self, instance: int, cost: float, detail: Detail) -> float:
-        """It gains what the whole runs gained that were nearest to it at that step, but does not end well."""
+        """Between its own pace and the gain of the whole runs that were nearest to it then. It does not end well."""
         if instance not in self._rules:
             return cost
         whole, step, now = self._whole[instance], len(detail.steps) - 1, self._scale.score(detail.steps[-1])
-        nearest = whole[np.argsort(np.abs(whole[:, step] - now), kind="stable")[:_NEIGHBOURS]]
-        goal, score = self._rules[instance].goal, now - float(np.median(nearest[:, step] - nearest[:, -1]))
-        score = max(score, goal + 0.25 * abs(now - goal))
+        nearest, rule = (
+            whole[np.argsort(np.abs(whole[:, step] - now), kind="stable")[:_NEIGHBOURS]],
+            self._rules[instance],
+        )
+        like_them = now - float(np.median(nearest[:, step] - nearest[:, -1]))
+        score = max((rule.at_its_own_pace(detail.steps) + like_them) / 2, rule.goal)
         return self._scale.sign * 10 ** min(self._scale.sign * score, 300) if self._scale.is_log else score
 
     def share(self, detail: Detail) -> float:
@@ -76,4 +82,4 @@ class Curves(Stopper):
 def _predicts_the_end(whole: Floats) -> np.ndarray:
     """By step: whether the runs that ended in the better half were ahead of the others there, in most pairs."""
     half = len(whole) // 2
-    return np.sign(whole[half:, None] - whole[None, :half]).mean(axis=(0, 1)) > 0
+    return np.sign(whole[half:, None] - whole[None, :half]).mean(axis=(0, 1)) > _LEAST_AGREEMENT

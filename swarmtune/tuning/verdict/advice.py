@@ -32,7 +32,7 @@ def _helped(summary: Summary) -> set[str]:
 
 
 def next_steps(summary: Summary, settings: Summary, meta: Summary) -> Iterator[dict[str, Any]]:
-    """Each has a sentence `why`, and the `options` to extend the study with."""
+    """Each has a sentence `why`, and if they can be named the `options` to extend the study with."""
     reason, runs, seconds = summary["reason"], meta["caps"][-1], (meta["time_caps"] or [None])[-1]
     more_time = {} if seconds is None else {"max_time": 2 * seconds}
     more = more_time or ({} if runs is None else {"runs": 2 * runs})
@@ -60,10 +60,12 @@ def next_steps(summary: Summary, settings: Summary, meta: Summary) -> Iterator[d
     if reason == "behind-in-total" and more:
         options = more | {"score": "mean", "test": "t"}
         yield {"why": "The score rank only counts wins. The score mean would suit this target", "options": options}
-    wider = {name: text for name, text in meta["verdict"].get("wider", {}).items() if name in _helped(summary)}
-    if reason in FOR_THE_WINNER and summary["importance"] and wider and settings["race"]:
-        why = f"At the edge of its range, so a wider one may gain more: {', '.join(wider)}. To try that"
-        yield {"why": why, "options": more | {"ranges": wider}}
+    at_edge = [name for name in summary["at_edge"] if name in _helped(summary)]
+    if reason in FOR_THE_WINNER and summary["importance"] and at_edge:
+        why = f"At the edge of its range, so a wider one may gain more: {', '.join(at_edge)}"
+        wider = {name: text for name, text in meta["verdict"].get("wider", {}).items() if name in at_edge}
+        is_possible = wider and settings["race"]
+        yield {"why": f"{why}. To try that", "options": more | {"ranges": wider}} if is_possible else {"why": why}
 
 
 def _without(words: list[str], flag: str, prefix: str = "") -> list[str]:
@@ -95,8 +97,10 @@ def _as_code(name: str, text: str, settings: Summary) -> str:
     return f"{name!r}: swarmtune.{settings['space'][name]['type'].capitalize()}({', '.join(fields)})"
 
 
-def spelt_out(step: Summary, settings: Summary, origin: Origin) -> tuple[str, str]:
+def spelt_out(step: Summary, settings: Summary, origin: Origin) -> tuple[str, str | None]:
     """A sentence, and what to type."""
+    if "options" not in step:
+        return f"{step['why']}.", None
     options = dict(step["options"])
     if origin.command is not None and origin.folder is not None:
         if "irace" in settings and (ranges := options.pop("ranges", None)):

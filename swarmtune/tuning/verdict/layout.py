@@ -109,7 +109,7 @@ def _with_code(summary: Summary, settings: Summary, origin: Origin) -> list[list
         )
         for entry in summary["specialists"]
     ]
-    lead = "No one setting is best on every instance. On fresh seeds, these specialists beat each one used for all:"
+    lead = "No one setting is best on every instance. On fresh seeds, these specialists beat the one above:"
     return [
         [(lead, None), *named] if named else [],
         [spelt_out(step, settings, origin) for step in summary["next_steps"]],

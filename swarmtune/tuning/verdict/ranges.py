@@ -14,15 +14,15 @@ def at_edge(space: Space, winner: Params) -> list[str]:
 
 
 def _beyond(variable: Float | Int, is_up: bool, share: float) -> float:
-    """A new end, on the variable's steps. A range on one side of 0 stays there, and so does one within 0 to 1."""
+    """A new end, on the variable's steps. A range above 0 stays there, and so does one within 0 to 1."""
     end, width = variable.last if is_up else variable.low, variable.high - variable.low
     new = (
         end * _LOG_REACH ** (share if is_up else -share) if variable.log else end + (share if is_up else -share) * width
     )
     if not is_up and variable.low >= 0:
         new = max(new, variable.low / _LOG_REACH, min(variable.low, 1) if isinstance(variable, Int) else 0)
-    if is_up and (variable.high <= 0 or (variable.low >= 0 and variable.high <= 1)):
-        new = min(new, 1 if variable.high > 0 else variable.high / _LOG_REACH)
+    if is_up and variable.low >= 0 and variable.high <= 1 and not isinstance(variable, Int):
+        new = min(new, 1)
     if variable.spacing:
         return round(end + int((new - end) / variable.spacing) * variable.spacing, 12)
     return float(f"{new:.4g}")

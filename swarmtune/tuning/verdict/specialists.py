@@ -30,6 +30,7 @@ _LEAST_Z = 2.5  # for a model with a landscape per instance predicting better th
 _LEAST_PROMISE = 0.03  # of a further suggestion: the mean gain, in deviations of an instance's scores
 _CHOOSING_SHARE, _MOST_CHOOSING_ROUNDS, _MOST_CHECKING_ROUNDS = 0.3, 7, 20
 _FEWEST_RUNS = 24
+_CLEAR_ERRORS = 1.5  # standard errors by which a specialist must lead on an instance to be tried for it
 
 
 def most_runs(settings: Settings) -> int:
@@ -125,11 +126,11 @@ def _measured_assignment(scheduler: RunScheduler, costs: Floats) -> Ints:
         stats.rankdata(scores, axis=2) if scheduler.settings.score == "rank" else scores / (np.abs(scores).max() or 1)
     )
     behind = scores - scores[..., :1]
-    return _assignment(behind.mean(axis=0).T, behind.std(axis=0).T / math.sqrt(len(costs)))
+    return _assignment(behind.mean(axis=0).T, _CLEAR_ERRORS * behind.std(axis=0).T / math.sqrt(len(costs)))
 
 
-def _confirmed(scheduler: RunScheduler, costs: Floats, assigned: Ints, level: float) -> Ints | None:
-    """Each must beat entrant 0 on its own instances, or it loses them. Together they must beat every entrant."""
+def _confirmed(scheduler: RunScheduler, costs: Floats, assigned: Ints, level: float, rivals: int) -> Ints | None:
+    """Each must beat entrant 0 on its own instances, or it loses them. Together they must beat the first `rivals`."""
 
     def beats(rival: int, own: np.ndarray, level: float) -> bool:
         together = np.take_along_axis(costs, assigned[None, :, None], axis=2)[..., 0]
@@ -142,11 +143,11 @@ def _confirmed(scheduler: RunScheduler, costs: Floats, assigned: Ints, level: fl
     for member in members:
         if not beats(0, assigned == member, level / len(members) * 2):  # one-sided
             assigned = np.where(assigned == member, 0, assigned)
-    return assigned if all(beats(rival, assigned != rival, level) for rival in range(costs.shape[2])) else None
+    return assigned if all(beats(rival, assigned != rival, level) for rival in range(rivals)) else None
 
 
 def specialists(scheduler: RunScheduler, rivals: list[int], level: float) -> Stage[tuple[list[dict[str, Any]], bool]]:
-    """And whether any were put to the test. `rivals` starts with the one setting that is recommended for all."""
+    """And whether any were put to the test. `rivals` are the recommended setting, the winner, and any defaults."""
     settings = scheduler.settings
     runs = most_runs(settings) or (settings.runs - scheduler.used if settings.runs < math.inf else 0)
     if not _is_possible(scheduler) or runs < _FEWEST_RUNS:
@@ -166,7 +167,9 @@ def specialists(scheduler: RunScheduler, rivals: list[int], level: float) -> Sta
     if len(set(chosen)) < 2 or not rounds:
         return [], False
     costs = yield from _trial(scheduler, entrants, instances, rounds)
-    assigned = _confirmed(scheduler, costs, np.array([entrants.index(candidate) for candidate in chosen]), level)
+    # Where the winner has been turned down for all instances, a setting like it is no rival for all either.
+    to_beat = len(entrants) if rivals[0] == rivals[1] else 1
+    assigned = _confirmed(scheduler, costs, np.array([entrants.index(c) for c in chosen]), level, to_beat)
     if assigned is None:
         return [], True
     values, found = oriented(costs, settings.direction, "mean"), []
