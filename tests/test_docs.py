@@ -60,7 +60,7 @@ def test_ci_runs_the_readmes_test_command():
 
 def test_the_algorithms_page_names_every_parameter():
     page = (ROOT / "docs" / "algorithms.md").read_text(encoding="utf-8")
-    for algo in st.algorithms():
+    for algo in {*st.algorithms(), *st.algorithms(objectives=2)}:
         (row,) = re.findall(
             rf"^\| `{algo}` \|.*$", page.partition("## Parameters")[2].partition("\n## ")[0], re.MULTILINE
         )
