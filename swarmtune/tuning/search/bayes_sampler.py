@@ -86,6 +86,12 @@ class BayesSampler(LockedSampler):
             return {name: to_distribution(variable) for name, variable in self._space.items()}
         return current_distributions(_finished(study))
 
+    def sample_independent(
+        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        refuse_several_objectives(study, self)
+        return super().sample_independent(study, trial, param_name, param_distribution)
+
     def sample_relative(self, study: optuna.Study, trial: FrozenTrial, search_space: Distributions) -> dict[str, Any]:
         if not search_space or search_space.keys() <= trial.system_attrs.get("fixed_params", {}).keys():
             return {}
@@ -98,7 +104,7 @@ class BayesSampler(LockedSampler):
                 points = cube.encode([searched.from_trial(t.params) if searched else t.params for t in finished])
                 if searched:  # after a range has narrowed, trials outside it would draw proposals to its edge
                     is_inside = ~(np.abs(points - 0.5) > 0.5 + 1e-9).any(axis=1)
-                    points, finished = points[is_inside], list(itertools.compress(finished, is_inside))
+                    points, finished = points[is_inside], [finished[k] for k in np.flatnonzero(is_inside)]
                 runs = [_runs_of(past, study.direction.name.lower(), self._score) for past in finished]
                 self._proposals = _proposals(cube, points, runs, _limits(finished), self._score, generator)
                 self._fitted_to = fitted_to
