@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import threading
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -22,12 +23,17 @@ from swarmtune.strategies.progress import history_marks
 from swarmtune.strategies.protocol import Outcome, Proposal
 
 _GIVEN = ("bounds", "budget", "seed")
+_MOST_IGNORED = 100_000  # stops in other threads, after which one that catches them all is ended
 # By name, so that a study can find the algorithm that it tuned. A stored name never causes an import.
 made: "weakref.WeakValueDictionary[str, CustomAlgorithm]" = weakref.WeakValueDictionary()
 
 
 class _BudgetSpent(BaseException):
     """Not an Exception, so that an optimizer's own `except Exception` lets it through."""
+
+
+class _BudgetSpentInThreadError(Exception):
+    """A pool passes an Exception on to whoever waits. Anything else kills its thread, and the wait never ends."""
 
 
 class Meter:
@@ -48,26 +54,55 @@ class Meter:
         self._best, self.nfev, self.nfail = math.inf, 0, 0
         self.x: Floats | None = None
         self.reached_at: int | None = None
+        # Re-entrant, since NLopt calls on with an error pending, which can skip a lock's release.
+        self._owner, self._turn = threading.get_ident(), threading.Condition(threading.RLock())
+        self._busy: set[int] = set()  # threads
+        self._finished, self._stops, self._is_closed, self._has_raised = 0, 0, False, False
 
     def __call__(self, x: Any) -> float:
         """Lower is better, and a failure is infinity."""
-        if self.nfev == self._budget:
-            raise _BudgetSpent
         point = np.array(x, dtype=float)
         if point.shape != self._low.shape:
             raise SwarmtuneError(
                 f"f takes one point of {len(self._low)} numbers, and was given the shape {point.shape}."
             )
-        self.nfev += 1
-        cost = self._sign * as_number(self._f(point.copy()), "the objective")
-        if not math.isfinite(cost):
-            self.nfail += 1
-            return math.inf
-        if cost < self._best and ((self._low <= point) & (point <= self._high)).all():
+        self._admit()
+        cost = None
+        try:
+            cost = self._sign * as_number(self._f(point.copy()), "the objective")
+        finally:
+            with self._turn:
+                self._record(point, cost)
+        return cost if math.isfinite(cost) else math.inf
+
+    def _admit(self) -> None:
+        with self._turn:
+            if self.nfev == self._budget or self._is_closed:
+                self._stops += 1
+                is_in_a_pool = threading.get_ident() != self._owner and self._stops < _MOST_IGNORED
+                raise (_BudgetSpentInThreadError if is_in_a_pool else _BudgetSpent)("the budget is spent")
+            self.nfev += 1
+            self._busy.add(threading.get_ident())
+
+    def _record(self, point: Floats, cost: float | None) -> None:
+        """The cost is None if the objective raised an error."""
+        self._finished += 1
+        self._has_raised |= cost is None
+        self._busy.discard(threading.get_ident())
+        if self._is_closed:
+            self._turn.notify_all()
+        if cost is None or not math.isfinite(cost):
+            self.nfail += cost is not None
+        elif cost < self._best and ((self._low <= point) & (point <= self._high)).all():
             self._best, self.x = cost, point
-            self._gains.append((self.nfev, cost))
-            self.reached_at = self.reached_at or (self.nfev if cost <= self._goal else None)
-        return cost
+            self._gains.append((self._finished, cost))
+            self.reached_at = self.reached_at or (self._finished if cost <= self._goal else None)
+
+    def _close(self) -> None:
+        """Evaluations that other threads have begun still count, and no more begin."""
+        with self._turn:
+            self._is_closed = True
+            self._turn.wait_for(lambda: self._busy <= {self._owner})
 
     def __reduce__(self) -> Any:
         raise SwarmtuneError("f cannot be sent to other processes, where its evaluations would go uncounted.")
@@ -111,7 +146,8 @@ class CustomAlgorithm:
     name: for tables. By default that of the function or class.
 
     `bounds` is an array with a (low, high) row per variable. What the function returns is ignored: the result is
-    the best point within the bounds that `f` was given. The call to `f` after the budget's last ends the run.
+    the best point within the bounds that `f` was given. The call to `f` after the budget's last ends the run,
+    whatever error the optimizer makes of that. `f` may be called from several threads.
     """
 
     def __init__(
@@ -172,8 +208,13 @@ def run_custom(
             _drive(algorithm.implementation(*arguments, **params), meter, budget)
         else:
             algorithm.implementation(meter, *arguments, **params)
-    except _BudgetSpent:
+    except (_BudgetSpent, _BudgetSpentInThreadError):
         pass
+    except BaseException as error:
+        # Libraries turn the stop into errors of their own, often with no trace of what caused them.
+        if not meter._stops or meter._has_raised or isinstance(error, KeyboardInterrupt):
+            raise
+    meter._close()
 
 
 def imported(reference: str) -> CustomAlgorithm:
