@@ -39,7 +39,6 @@ nav:
   - recipes.md
   - glossary.md
   - Optimizing: [ask-tell.md, constraints.md, auto.md, simulators.md, programs.md, changes.md, insight.md, objectives.md, files.md, algorithms.md]
-  - Tuning and comparing: [tuning.md, verdict.md, problems.md, own-optimizer.md, irace.md, results.md]
-  - Stopping early: [tuning.md, stopping.md, problems.md, own-optimizer.md, irace.md, results.md]
-  - Elsewhere: [integrations.md, clusters.md]
+  - Tuning and comparing: [tuning.md, verdict.md, stopping.md, problems.md, own-optimizer.md, irace.md, results.md]
+  - Elsewhere: [integrations.md, switching.md, clusters.md]
   - Reference: [python.md, commands.md, formats.md, benchmarks.md, architecture.md]

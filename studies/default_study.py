@@ -14,7 +14,7 @@ import swarmtune as st
 from studies.record import table, write_page
 
 PICTURE = Path(__file__).parent.parent / "docs" / "study.png"
-CASES = [("clpso", 1), ("pso", 1), *(("clpso", seed) for seed in range(2, 5))]
+CASES = [("clpso", seed) for seed in range(1, 6)]
 
 
 def main() -> None:
@@ -42,9 +42,13 @@ def main() -> None:
             seconds, summary = time.perf_counter() - started, json.loads(done.stdout)
             groups, advice = summary["validation"].values(), summary["recommended"] == summary["defaults"]
             gains = [f"{g['gain']:.2f} ({g['low']:.2f} to {g['high']:.2f}), p = {g['p_value']:.1g}" for g in groups]
-            rows.append(
-                [algo, seed, f"{seconds:.0f}{', compiling' * (seed == 1)}", *gains, "defaults" if advice else "winner"]
-            )
+            named = [
+                f"{', '.join(entry['instances'])} (p = {entry['p_value']:.1g})"
+                for entry in summary["specialists"]
+                if "gain" in entry
+            ]
+            timing = f"{seconds:.0f}{', compiling' * (seed == 1)}"
+            rows.append([algo, seed, timing, *gains, "defaults" if advice else "winner", "; ".join(named) or "none"])
         study, figure = st.load(f"{work}/0"), Figure(figsize=(10.5, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     st.plots.landscape(study, ax=left)
@@ -55,7 +59,18 @@ def main() -> None:
         "The default study",
         "`swarmtune tune --algo ALGO --seed SEED`, from the start of Python to the written report. The gain over the "
         "defaults is in mean log10 error on fresh seeds, with its 95% interval.",
-        table(["algorithm", "seed", "seconds", "gain on the tuning functions", "on those held out", "advice"], rows),
+        table(
+            [
+                "algorithm",
+                "seed",
+                "seconds",
+                "gain on the tuning functions",
+                "on those held out",
+                "advice",
+                "specialists for",
+            ],
+            rows,
+        ),
         "The first study, as the command prints it:",
         f"```text\n{study}\n```",
         timed=True,

@@ -4,6 +4,7 @@ Those made from formulas come in families. The design was settled on the landsca
 """
 
 import functools
+import itertools
 import math
 import zlib
 from collections.abc import Callable, Iterator
@@ -55,7 +56,7 @@ def log_time(landscape: int, params: Params, instance: int) -> float:
             total += weight * (_normal(landscape, name, value) + 0.3 * _normal(landscape, name, value, instance))
         else:
             total += weight * (6 * (value - 0.5 - 0.2 * _normal(landscape, name, "best")) ** 2 - 0.8)
-    return total + sum(0.2 * _normal(landscape, a, b) for a, b in zip(labels[:4], labels[1:5], strict=True))
+    return total + sum(0.2 * _normal(landscape, a, b) for a, b in itertools.pairwise(labels[:5]))
 
 
 def solver(landscape: int, instances: int = 20, spread: float = 0.6) -> Scenario:

@@ -15,7 +15,6 @@ from swarmtune.tuning.run_table import Inherited, RunTable
 from swarmtune.tuning.search.methods import Search, search_for
 from swarmtune.tuning.search.sampled import MOST_FINALISTS, SampledSearch
 from swarmtune.tuning.settings import Settings
-from swarmtune.tuning.verdict.specialists import runs_to_keep_back
 from swarmtune.tuning.verdict.trial import verdict
 
 # Of the runs. The model's finalists are already near the best, so their race needs less.
@@ -104,7 +103,7 @@ class Plan:
             return Race(scheduler, "final", ranked[:1])
         if cap == math.inf:
             cap = scheduler.used + max(_FINAL_SHARE * scheduler.used, _FEWEST_FINAL_ROUNDS * settings.round_size)
-        cap -= runs_to_keep_back(scheduler, cap - scheduler.used - self._reserve[1])
+        cap -= scheduler.kept_back
         # Without noise a finalist needs each instance once, so more of them fit.
         most_each = max(settings.tuning_count, settings.round_size) if scheduler.is_blind else math.inf
         certain = self._defaults + champions

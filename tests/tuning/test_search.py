@@ -95,7 +95,8 @@ def test_more_workers_than_can_be_fed_are_pointed_out(caplog, workers, is_noted)
 def test_a_cap_on_time_holds_for_all_runs_together(cap, method, workers):
     tuner = st.Tuner(PLANE, max_time=cap, method=method, defaults=ORIGIN, **STUDY)
     spent, _ = simulate(tuner, workers, lambda run: 0.5 + 0.25 * run.instance)
-    assert 0.5 * cap < spent <= cap and tuner.result.optuna.best_params == tuner.result.best
+    least = 0.5 * cap if tuner.result.best != ORIGIN else 0.25 * cap  # defaults that win are not validated
+    assert least < spent <= cap and tuner.result.optuna.best_params == tuner.result.best
 
 
 def test_a_timed_study_is_validated_within_its_time_and_can_be_given_more(tmp_path):

@@ -32,6 +32,7 @@ class RunScheduler:
         self.known = 0  # of the issued runs
         self.used: float = 0  # runs that count against the cap; one that stopped early gives back what it left
         self.saved = 0  # runs that dropping made unnecessary
+        self.kept_back = 0  # of the cap, to try specialists
         self.leader: int | None = None
         self.clock = Clock()
         self.searched: set[int] = set()  # instances

@@ -18,11 +18,14 @@ from swarmtune.tuning.search.allocation import Allocation
 from swarmtune.tuning.search.guides import Guide, SamplerGuide, Standing
 from swarmtune.tuning.search.model_guide import ModelGuide
 from swarmtune.tuning.settings import Settings
+from swarmtune.tuning.verdict.specialists import runs_to_keep_back
 
 UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
 _FEWEST_RUNS = 10
 _GOOD_SHARE = 0.2
+_FURTHER_PROPOSALS = 40
+_LAST_SHARE = 0.25  # of the search, which may go to specialists instead
 _GIVEN_SHARE = 0.07  # of the search, for all the configurations that the user gave
 
 _OPENING_SHARE = 0.18  # of the search: an even spread, before the model is consulted
@@ -116,8 +119,11 @@ class _Search:
 
     def run(self, limit: float) -> Stage[list[int]]:
         scheduler, has_time, idle_steps = self._scheduler, True, 0
-        least = len(self._shared_rows) or 1
+        least, last_part = len(self._shared_rows) or 1, _LAST_SHARE * (limit - scheduler.used)
         while has_time and idle_steps < 5 and (yield from scheduler.room("search", least)):
+            if 0 < limit - scheduler.used <= last_part < math.inf:
+                scheduler.kept_back, last_part = runs_to_keep_back(scheduler, limit - scheduler.used), 0
+                limit -= scheduler.kept_back
             left, used, issued = scheduler.left("search", limit), scheduler.used, len(scheduler.issued)
             if left < least and self._settings.steps and scheduler.under_way:
                 yield from scheduler.wait()  # runs that stop early leave room for more
@@ -194,6 +200,11 @@ class _Search:
                 elif not self._shared_rows:
                     for _ in range(int(min(first_runs, left - choice.count))):
                         choice.add(candidate)
+            if not choice.count and not self._shared_rows and isinstance(self._guide, ModelGuide):
+                # Its favourites have had every run that tells anything, so it looks further down its list.
+                for params in self._guide.propose(_FURTHER_PROPOSALS, scheduler.used / total):
+                    if choice.count < count and params not in self._table.candidates:
+                        choice.add(self._table.candidate(params))
         return {"runs": choice.runs, "asked": asked, "instances": in_play, "notes": self._guide.notes()}
 
     def _finalists(self) -> list[int]:

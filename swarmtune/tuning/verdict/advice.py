@@ -22,6 +22,8 @@ class Origin(NamedTuple):
 
 def _helped(summary: Summary) -> set[str]:
     """A step that was run must have helped. One that was not must be expected to, or its parameter must matter."""
+    if len(summary["ablation"]) == 1:
+        return {summary["ablation"][0]["parameter"]}
     steps = summary["ablation"] or [{"parameter": name} for name in summary["best"]]
     share = lambda step: step.get("expected_share") or summary["importance"].get(step["parameter"], 0)  # noqa: E731
     return {
@@ -61,7 +63,7 @@ def next_steps(summary: Summary, settings: Summary, meta: Summary) -> Iterator[d
         options = more | {"score": "mean", "test": "t"}
         yield {"why": "The score rank only counts wins. The score mean would suit this target", "options": options}
     at_edge = [name for name in summary["at_edge"] if name in _helped(summary)]
-    if reason in FOR_THE_WINNER and summary["importance"] and at_edge:
+    if reason in FOR_THE_WINNER and at_edge:
         why = f"At the edge of its range, so a wider one may gain more: {', '.join(at_edge)}"
         wider = {name: text for name, text in meta["verdict"].get("wider", {}).items() if name in at_edge}
         is_possible = wider and settings["race"]

@@ -95,8 +95,8 @@ def _is_possible(scheduler: RunScheduler) -> bool:
 
 
 def runs_to_keep_back(scheduler: RunScheduler, spare: float) -> int:
-    """From the final race of a study without a validation, whose cap covers all its runs."""
-    if not _is_possible(scheduler) or scheduler.settings.validation_total or spare < _FEWEST_RUNS:
+    """From the search of a study without a validation, whose cap covers all its runs."""
+    if not _is_possible(scheduler) or scheduler.settings.validation_total or spare < 2 * _FEWEST_RUNS:
         return 0
     is_promising = scheduler.decision(lambda: {"is_promising": _suggestion(scheduler) is not None})["is_promising"]
     return int(spare) * is_promising

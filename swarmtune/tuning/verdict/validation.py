@@ -114,4 +114,4 @@ def level_of(look: int) -> float:
 
     The tests are two-sided, so the first claims a false gain at half of ALPHA. All the later ones share the other half.
     """
-    return ALPHA / max(1, look * (look - 1))
+    return round(ALPHA, 12) / max(1, look * (look - 1))
