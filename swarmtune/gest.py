@@ -22,8 +22,15 @@ from gest_api.generator import Generator  # noqa: E402
 __all__ = ["SwarmGenerator"]
 
 
+def _is_an_array(dtype: Any) -> bool:
+    """NumPy has many ways to write one, such as (float, (3,)), "(3,)f8" and "f8,f8"."""
+    if isinstance(dtype, tuple | list):
+        return len(dtype) > 1 or _is_an_array(dtype[0])
+    return dtype is not None and bool(np.dtype(dtype).shape or np.dtype(dtype).names)
+
+
 def _variable(name: str, given: Any) -> Variable:
-    if isinstance(given.dtype, tuple) and len(given.dtype) > 1:
+    if _is_an_array(given.dtype):
         raise SwarmtuneError(f"{name} is an array; give each of its numbers a name of its own.")
     if isinstance(given, standard.DiscreteVariable):  # a set, whose order differs between processes
         return Choice(sorted(given.values, key=lambda value: (0, value) if is_number(value) else (1, str(value))))

@@ -27,7 +27,7 @@ from swarmtune.execution.reassessing import follow_constraint_functions
 from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps
 from swarmtune.execution.watching import RunStoppedError, python_steps, watched
 from swarmtune.problems.fronts import FrontFunction
-from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem
+from swarmtune.problems.ioh_problems import as_objective, is_ioh_problem, solution_of
 from swarmtune.problems.native import is_c_function, is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.storage.files import PathLike
@@ -182,6 +182,7 @@ def minimize(
             steps = python_steps(opt, evaluation, pool)
         stack.enter_context(contextlib.closing(steps))
         result = _follow(opt, watched(opt, steps) if tolerant else steps, callback, progress, checkpoint)
+    result = Result(result, x=solution_of(f, result.x)) if "x" in result else result
     result = Result(result, evaluations=opt.evaluations) if keep_evaluations else result
     return result._from(opt if campaign_of(opt).log is not None else None)
 

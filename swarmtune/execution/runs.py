@@ -17,7 +17,7 @@ from swarmtune.execution.custom import CustomAlgorithm, Meter
 from swarmtune.execution.evaluation import Evaluation
 from swarmtune.execution.steps import Steps, can_run_compiled, compiled_steps, inline_steps
 from swarmtune.problems.fronts import FrontFunction
-from swarmtune.problems.ioh_problems import BbobError
+from swarmtune.problems.ioh_problems import BbobError, IohFunction
 from swarmtune.problems.native import is_compiled, python_callable
 from swarmtune.problems.problem import Problem
 from swarmtune.problems.selection import AnyProblem, Selection
@@ -89,7 +89,7 @@ def instance_of(problem: AnyProblem, seed: int, shift: bool = False) -> AnyProbl
             return dataclasses.replace(problem, function=function.for_seed(seed, shift))
         return (
             dataclasses.replace(problem, function=function.for_seed(seed))
-            if isinstance(function, BbobError)
+            if isinstance(function, BbobError | IohFunction)
             else problem
         )
     return dataclasses.replace(problem, seed=seed + problem.seed, shift=shift or problem.shift)

@@ -1,6 +1,7 @@
 """Problems from the package ioh, and its BBOB functions as a suite."""
 
 import functools
+import logging
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ _BBOB_NAMES = (
     "schaffer-1000 griewank-rosenbrock schwefel gallagher-101 gallagher-21 katsuura lunacek"
 )
 _BBOB_INSTANCES = 100_000
+_PROBES, _ROUNDING = 200, 1e-6
+_log = logging.getLogger("swarmtune")
 
 
 def is_ioh_problem(thing: Any) -> bool:
@@ -27,6 +30,14 @@ def _rebuilt(kind: type, instance: int, dim: int) -> "IohFunction":
     return IohFunction(kind(instance, dim))
 
 
+def _traits(problem: Any) -> str:
+    """All that tells problems of one class apart, short of an evaluation, which ioh would count and log."""
+    about, bounds = problem.meta_data, problem.bounds
+    arrays = [np.asarray(own).tolist() for own in (bounds.lb, bounds.ub, getattr(problem, "grid", ()))]
+    stated = about.problem_id, about.name, about.optimization_type.name, problem.optimum.y, problem.constraints.n()
+    return repr([stated, arrays, getattr(problem, "__dict__", None)])
+
+
 class IohFunction:
     """An ioh problem that takes rows of real numbers, and whose values are to be minimised."""
 
@@ -34,34 +45,71 @@ class IohFunction:
         self._problem = problem
         self.sign = -1.0 if problem.meta_data.optimization_type.name == "MAX" else 1.0
         self.is_integer = np.asarray(problem.bounds.lb).dtype.kind == "i"
+        self._has_warned = False
 
     def __call__(self, points: Floats) -> Floats:
         return self.sign * self.own_values(points)
 
+    def as_evaluated(self, points: Floats) -> Floats:
+        bounds = self._problem.bounds
+        return np.clip(np.rint(points), bounds.lb, bounds.ub) + 0.0 if self.is_integer else points
+
     def own_values(self, points: Floats) -> Floats:
-        if self.is_integer:
-            points = np.clip(np.rint(points), self._problem.bounds.lb, self._problem.bounds.ub).astype(int)
+        points = self.as_evaluated(points).astype(int) if self.is_integer else points
         return np.asarray(self._problem(points.tolist()), dtype=float)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """ioh's problems cannot be pickled, but its own can be made again."""
-        recipe = type(self._problem), self._problem.meta_data.instance, self._problem.meta_data.n_variables
+    def for_seed(self, seed: int) -> "IohFunction":
+        """The same problem. To ioh and its loggers, a run lasts from one reset to the next."""
+        self._problem.reset()
+        return self
+
+    @property
+    def _recipe(self) -> tuple[type, int, int]:
+        return type(self._problem), self._problem.meta_data.instance, self._problem.meta_data.n_variables
+
+    def _twin(self) -> "IohFunction | None":
+        """ioh's problems cannot be copied or pickled, but most of its own can be made again."""
         try:
-            is_same = _rebuilt(*recipe)._problem.optimum.y == self._problem.optimum.y
+            twin = _rebuilt(*self._recipe)
         except TypeError:
-            is_same = False
-        if not is_same:
-            raise SwarmtuneError(f"the ioh problem {self._problem.meta_data.name} cannot be made again elsewhere")
-        return _rebuilt, recipe
+            return None
+        return twin if _traits(twin._problem) == _traits(self._problem) else None
+
+    def least_value(self) -> float | None:
+        """The stated optimum, unless random points beat it, as they do on some transformed instances."""
+        stated, bounds = self.sign * float(self._problem.optimum.y), self._problem.bounds
+        if not math.isfinite(stated):
+            return None
+        if not type(self._problem).__module__.startswith("ioh.") or (twin := self._twin()) is None:
+            return stated  # someone's own function may be costly
+        points = np.random.default_rng(0).uniform(bounds.lb, bounds.ub, (_PROBES, len(bounds.lb)))
+        return None if (twin(points) < stated - _ROUNDING * (1 + abs(stated))).any() else stated
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name = self._problem.meta_data.name
+        if self._twin() is None:
+            raise SwarmtuneError(
+                f"the ioh problem {name} cannot be made again elsewhere from its class, instance and dimension"
+            )
+        if not self._has_warned:  # ioh does not tell whether a logger is attached
+            self._has_warned = True
+            _log.warning("Workers evaluate copies of %s. If an ioh logger is attached to it, use one worker.", name)
+        return _rebuilt, self._recipe
 
 
 def ioh_problem(problem: Any) -> CustomProblem:
     """One that is to be maximised is negated."""
-    function, about, best = IohFunction(problem), problem.meta_data, float(problem.optimum.y)
+    function, about = IohFunction(problem), problem.meta_data
     # Each whole number gets an equal share of the box.
     bounds = np.column_stack([problem.bounds.lb, problem.bounds.ub]) + np.array([-0.5, 0.5]) * function.is_integer
-    optimum = function.sign * best if math.isfinite(best) else None
-    return CustomProblem(f"{about.name}-{about.instance}-{about.n_variables}D", function, bounds, optimum, True)
+    name = f"{about.name}-{about.instance}-{about.n_variables}D"
+    return CustomProblem(name, function, bounds, function.least_value(), True)
+
+
+def solution_of(objective: Any, x: Any) -> Any:
+    """The point that the problem was given for `x`, if the objective is from `as_objective`."""
+    function = getattr(objective, "__self__", None)
+    return function.as_evaluated(x) if isinstance(function, IohFunction) and x is not None else x
 
 
 def as_objective(problem: Any, bounds: Any) -> tuple[Any, Any, str]:

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 from gest_api.generator import Generator
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, ContinuousVariable
 
 from swarmtune.gest import SwarmGenerator
 
@@ -16,7 +16,7 @@ PROBLEM = VOCS(
 )
 ENSEMBLE = """
 import numpy as np
-from gest_api.vocs import VOCS
+from gest_api.vocs import VOCS, ContinuousVariable
 from libensemble import Ensemble
 from libensemble.alloc_funcs.start_only_persistent import only_persistent_gens
 from libensemble.specs import AllocSpecs, ExitCriteria, GenSpecs, LibeSpecs, SimSpecs
@@ -73,9 +73,9 @@ def test_results_from_elsewhere_unknown_ids_and_too_many_points():
     ]
 
 
-@pytest.mark.parametrize("objectives", [{}, {"f": "EXPLORE"}, {"f": "MINIMIZE", "g": "MINIMIZE"}])
+@pytest.mark.parametrize("objectives", [{}, {"f": "EXPLORE"}, {"f": "MINIMIZE", "g": "EXPLORE"}])
 def test_other_objectives_are_refused(objectives):
-    with pytest.raises(ValueError, match="exactly one objective"):
+    with pytest.raises(ValueError, match="each to MINIMIZE or to MAXIMIZE"):
         SwarmGenerator(VOCS(variables={"x": [0, 1]}, objectives=objectives))
 
 
@@ -92,3 +92,10 @@ def test_a_missing_extra_names_the_install_command(module, package):
     script = f"import sys; sys.modules[{package!r}] = None; import swarmtune.{module}"
     last = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.splitlines()[-1]
     assert f'pip install ".[{module}]"' in last
+
+
+@pytest.mark.parametrize("dtype", ["(3,)f8", "3f8", "f8,f8", (float, (3,))])
+def test_an_array_is_refused_however_it_is_written(dtype):
+    vocs = VOCS(variables={"x": ContinuousVariable(domain=[0, 1], dtype=dtype)}, objectives={"f": "MINIMIZE"})
+    with pytest.raises(ValueError, match="x is an array"):
+        SwarmGenerator(vocs)
