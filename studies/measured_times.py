@@ -136,7 +136,8 @@ def main() -> None:
         "False claims where costs are measured",
         "Studies with the default method, one parameter, five instances and 60 runs, unless the row says otherwise. "
         f"False claims are the share of {NULL_STUDIES} studies that recommend a winner, or name specialists, where "
-        f"there is no gain. Power is the share of {GAIN_STUDIES} that do so where costs can fall to 0.4 of the defaults'. "
+        f"there is no gain. Power is the share of {GAIN_STUDIES} that do so where costs can fall to 0.4 of the "
+        "defaults'. "
         "Both have their 95% intervals.",
         table(["trouble", "how it is simulated", "false claims", "power"], rows),
         f"Over all rows the rate of false claims is {rate(claims)}.",

@@ -3,16 +3,15 @@
 suppressMessages(library(irace))
 arguments <- commandArgs(trailingOnly = TRUE)
 parameters <- readParameters(arguments[1], digits = 4)
-timed <- length(arguments) > 4  # the budget is then in seconds, and the fifth argument is the longest run
 input <- file("stdin", open = "r")
 
 spell <- function(configuration) paste(vapply(configuration[parameters$names], as.character, ""), collapse = " ")
 
 run_all <- function(experiments, ...) {
-  lines <- vapply(experiments, function(e) paste(e$instance, e$seed, spell(e$configuration), if (timed) e$bound), "")
+  lines <- vapply(experiments, function(e) paste(e$instance, e$seed, spell(e$configuration)), "")
   cat("@runs ", paste(lines, collapse = ";"), "\n", sep = "")
   flush(stdout())
-  lapply(as.numeric(strsplit(readLines(input, 1), " ")[[1]]), function(cost) list(cost = cost, time = if (timed) cost else NA_real_))
+  lapply(as.numeric(strsplit(readLines(input, 1), " ")[[1]]), function(cost) list(cost = cost, time = NA_real_))
 }
 
 while (length(request <- readLines(input, 1))) {
@@ -22,11 +21,6 @@ while (length(request <- readLines(input, 1))) {
     configurationsFile = arguments[2], targetRunner = function(...) NULL, targetRunnerParallel = run_all,
     logFile = "", quiet = FALSE
   )
-  if (timed) {
-    scenario <- modifyList(scenario, list(
-      maxExperiments = 0, maxTime = numbers[1], capping = TRUE, boundMax = as.numeric(arguments[5]), boundPar = 10, boundDigits = 3
-    ))
-  }
   elites <- irace(scenario = defaultScenario(scenario), parameters = parameters)
   cat("\n@best ", spell(elites[1, ]), "\n", sep = "")
   flush(stdout())

@@ -22,7 +22,7 @@ from studies.tuners.benchmark import interval
 from studies.tuners.scenarios import SCENARIOS
 from swarmtune.spaces.space import Params
 
-SEEDS, IRACE_SEEDS = range(1, 11), range(1, 6)
+SEEDS, FEWER_SEEDS = range(1, 11), range(1, 6)
 TIMEOUT, SECONDS = 10.0, 600
 LEARNERS = {"network": solvers.network, "slow starters": solvers.slow_starters}
 _PRUNERS = {"median": optuna.pruners.MedianPruner, "halving": optuna.pruners.SuccessiveHalvingPruner}
@@ -48,25 +48,22 @@ def _row(name: str, ours: np.ndarray, rival: str, theirs: np.ndarray) -> list[st
 def _timed(seconds: int, how: str, seed: int) -> float:
     """The winner's log mean time, with timeouts at ten times. Each seed has a landscape of its own."""
     scenario = solvers.solver(seed, spread=1.0)
-    if how == "irace":
-        best = next(tuners.irace("t-test", scenario, [seconds], seed, TIMEOUT))
-    else:
-        options: dict[str, Any] = {"instances": range(20), "defaults": scenario.defaults, "validation_runs": 0}
-        options |= {"runtime": True, "timeout": TIMEOUT, "capping": how == "capped", "max_time": seconds, "runs": 2000}
-        tuner = st.Tuner(scenario.space, seed=seed, **options)
-        while not tuner.done:
-            batch = tuner.ask()
-            tuner.tell(batch.ids, [min(run.cap or 0, scenario.cost(*run[1:])) for run in batch])
-        best = tuner.result.best
+    options: dict[str, Any] = {"instances": range(20), "defaults": scenario.defaults, "validation_runs": 0}
+    options |= {"runtime": True, "timeout": TIMEOUT, "capping": how == "capped", "max_time": seconds, "runs": 1000}
+    tuner = st.Tuner(scenario.space, seed=seed, **options)
+    while not tuner.done:
+        batch = tuner.ask()
+        tuner.tell(batch.ids, [min(run.cap or 0, scenario.cost(*run[1:])) for run in batch])
+    best = tuner.result.best
     times = np.array([scenario.cost(best, k % 20, 2**31 + k) for k in range(1000)])
     return math.log(np.where(times < TIMEOUT, times, 10 * TIMEOUT).mean())
 
 
 def run_times() -> Iterator[list[str]]:
-    ours = _scores("swarmtune capped", functools.partial(_timed, SECONDS // 4, "capped"), IRACE_SEEDS)
-    for rival, how in (("swarmtune without capping", "whole"), ("irace with capping", "irace")):
-        theirs = _scores(rival, functools.partial(_timed, SECONDS, how), IRACE_SEEDS)
-        yield _row(f"run time, {SECONDS // 4} s", ours, f"{rival}, {SECONDS} s", theirs)
+    ours = _scores("swarmtune capped", functools.partial(_timed, SECONDS // 4, "capped"), FEWER_SEEDS)
+    for seconds in (SECONDS // 4, SECONDS):
+        theirs = _scores(f"swarmtune whole {seconds}", functools.partial(_timed, seconds, "whole"), FEWER_SEEDS)
+        yield _row(f"run time, {SECONDS // 4} s", ours, f"swarmtune without capping, {seconds} s", theirs)
 
 
 def _optuna(learner: solvers.Learner, runs: int, pruner: str | None, seed: int) -> Params:
@@ -124,7 +121,7 @@ def _fresh(tuner: str, scenario_for: Callable[[int], Any], runs: int, seed: int)
 
 def choices() -> Iterator[list[str]]:
     ours, theirs = (
-        _scores(f"choices {tuner}", functools.partial(_fresh, tuner, solvers.solver, runs), IRACE_SEEDS)
+        _scores(f"choices {tuner}", functools.partial(_fresh, tuner, solvers.solver, runs), FEWER_SEEDS)
         for tuner, runs in (("swarmtune", 400), ("irace-t", 2000))
     )
     yield _row("choices, 400 runs", ours, "irace-t, 2,000", theirs)
@@ -137,7 +134,7 @@ def choices() -> Iterator[list[str]]:
         rival = min(cells, key=lambda tuner: cells[tuner].mean())
         score = functools.partial(_fresh, "swarmtune", functools.partial(SCENARIOS.get, name), 400)
         yield _row(
-            f"{name}, 400 runs", _scores(f"{name} swarmtune", score, IRACE_SEEDS), f"{rival}, 2,000", cells[rival]
+            f"{name}, 400 runs", _scores(f"{name} swarmtune", score, FEWER_SEEDS), f"{rival}, 2,000", cells[rival]
         )
 
 
@@ -156,8 +153,8 @@ def main() -> None:
         "time, and of the loss for the learners; otherwise as in the tuners' benchmark. Each is a mean over studies, "
         "with its 95% interval, and the difference is paired by seed. Run time and choices use a formula for a solver "
         f"with 12 parameters on 20 instances, with a timeout of {TIMEOUT:g} s for run time, where swarmtune also stops "
-        "at 2,000 runs. The network is a real one with one hidden layer, and slow starters is a formula. Each seed has "
-        "its own landscape. The design was settled on other landscapes of the same families (studies/tuners/solvers.py).",
+        "at 1,000 runs. The network is a real one with one hidden layer, and slow starters is a formula. Each seed has "
+        "its own landscape. The design was settled on other landscapes of the same families.",
         table(["scenario", "swarmtune", "rival and its budget", "its score", "difference", "studies"], rows),
     )
 

@@ -77,13 +77,8 @@ def _irace_line(name: str, variable: Any) -> str:
     return f'{name} "" {domain}{"".join(conditions)}\n'.replace("'", '"')
 
 
-def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int, timeout: float | None = None) -> Winners:
-    """With a timeout the costs are times, the budgets are seconds, and runs are capped."""
+def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
     space = scenario.space
-
-    def result(job: list[str]) -> float:
-        run = read(job[2 : 2 + len(space)]), int(job[0]), int(job[1])
-        return scenario.score(*run) if timeout is None else min(scenario.cost(*run), float(job[-1]))
 
     def read(words: Sequence[str]) -> Params:
         active = ((name, space[name], word) for name, word in zip(space, words, strict=True) if word != "NA")
@@ -94,7 +89,6 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int, time
         parameters.write_text("".join(_irace_line(name, variable) for name, variable in space.items()))
         start.write_text(f"{' '.join(space)}\n{' '.join(str(scenario.defaults.get(name, 'NA')) for name in space)}\n")
         argv = ["Rscript", str(_HERE / "irace.R"), str(parameters), str(start), test, str(scenario.instances)]
-        argv += [] if timeout is None else [str(timeout)]
         with subprocess.Popen(argv, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as r:
             assert r.stdin and r.stdout
             for runs in budgets:
@@ -102,7 +96,9 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int, time
                 for line in r.stdout:
                     if "@runs " in line:
                         jobs = [job.split() for job in line.partition("@runs ")[2].split(";")]
-                        print(*map(result, jobs), file=r.stdin, flush=True)
+                        print(
+                            *(scenario.score(read(j[2:]), int(j[0]), int(j[1])) for j in jobs), file=r.stdin, flush=True
+                        )
                     elif line.startswith("@best "):
                         yield read(line.split()[1:])
                         break

@@ -31,6 +31,8 @@ class Cluster(Workforce):
         self._client = getattr(given, "_client", given)
         # Not pure: Dask would otherwise hash every task, and merge those with equal arguments.
         self._options = getattr(given, "_kwargs", {}) | {"pure": False}
+        named = self._options.get("workers")
+        self._only = None if self._options.get("allow_other_workers") else [named] if isinstance(named, str) else named
         self._faulty: set[str] = set()
         self._threads: dict[str, int] = {}
         self._counted_at = -_SECONDS_PER_COUNT
@@ -69,13 +71,14 @@ class Cluster(Workforce):
         """Asked anew now and then, since a queue's workers come and go. With none, work waits for the first."""
         if time.monotonic() - self._counted_at >= _SECONDS_PER_COUNT:
             with self._connected():
-                known = self._client.nthreads(callback_timeout=_CONNECT_SECONDS)
+                known = self._client.nthreads(self._only, callback_timeout=_CONNECT_SECONDS)
             self._threads = {worker: count for worker, count in known.items() if worker not in self._faulty}
             self._counted_at = time.monotonic()
             if self._threads:
                 self._manned_at = self._counted_at
             if self._faulty and self._threads:
-                only = {"workers": list(self._threads), "allow_other_workers": False}
+                # As a wish only, or a run would wait for ever once these have left. A user's own limit stays strict.
+                only = {"workers": list(self._threads), "allow_other_workers": self._only is None}
                 self.executor = self._client.get_executor(**self._options | only)
         return max(1, sum(self._threads.values()))
 

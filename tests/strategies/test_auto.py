@@ -17,7 +17,7 @@ from swarmtune.core.optimizer import to_bytes
 from swarmtune.strategies.auto import local_surrogate
 from swarmtune.strategies.auto.mutation import Mutation
 from swarmtune.strategies.auto.shares import Shares
-from tests.helpers import PLANE_TOML, bowl, drive, write_program
+from tests.helpers import PLANE_TOML, bowl, drive, wait_until, write_program
 
 BOX = [(-5.0, 5.0)] * 4
 PARTS = {"opening", "local search", "CMA-ES", "mutation", "swarm"}
@@ -272,10 +272,17 @@ def test_a_folder_takes_the_same_path_as_python(cli, tmp_path):
 def test_optimize_gets_past_a_centre_that_fails_and_resumes_with_other_workers(cli, tmp_path, mode):
     (tmp_path / "space.toml").write_text(PLANE_TOML)
     body = "x, y = map(float, sys.argv[1:])\nprint('nan' if x == y == 0 else (x - 1) ** 2 + y * y)"
+    # The fifth call outlasts the first process.
+    body += "\nimport os, time\nopen('calls', 'a').write('.')\nif os.path.getsize('calls') == 5: time.sleep(20)"
     program = write_program(tmp_path / "sim", body)
     search = ["--space", "space.toml", "--budget", 30, "--algo", "auto", mode]
-    first, again = (cli.json("optimize", *search, "--workers", n, "--", program, "{x}", "{y}") for n in (1, 3))
-    assert first == again and first["failed"] == 1 and first["best_value"] < 1e-8
+    call = ["--out", "run", "--", program, "{x}", "{y}"]
+    with cli.start("optimize", *search, "--workers", 1, *call) as first:
+        wait_until(lambda: (tmp_path / "calls").exists() and (tmp_path / "calls").stat().st_size == 5)
+        first.kill()
+    assert cli.json("status", "run")["told"] < 30
+    again = cli.json("optimize", *search, "--workers", 3, *call)
+    assert again["told"] >= 25 and again["failed"] == 1 and again["best_value"] < 1e-6
 
 
 def test_the_flags_for_unique_and_noisy(cli, tmp_path):

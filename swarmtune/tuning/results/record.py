@@ -110,6 +110,12 @@ class StudyRecord:
         return {
             "cut_short": len(cut),
             "timed_out": sum(detail.has_timed_out for detail in self.details.values()),
+            "timed_out_in_validation": sum(
+                self.details.get((candidate, row), PLAIN).has_timed_out
+                for _, rows in self.validated.values()
+                for candidate, own in zip((self.baseline or 0, self.winner or 0), rows, strict=True)
+                for row in own
+            ),
             "seconds": sum(run[9] or 0.0 for run in self._runs),
             "seconds_saved": float(sum(whole[place] - counted[place][8] for place in cut)),
             **{key: settings[key] for key in ("timeout", "penalty")},

@@ -23,6 +23,7 @@ _REFIT_GROWTH = 1.6
 _FEWEST_MODELLED = 6  # candidates
 _ELSEWHERE_SHARE, _ELSEWHERE_UNTIL = 0.45, 0.6  # of the new candidates, up to this share of the search
 _LEAST_DISTANCE = 0.05  # between finalists, in the unit cube
+_MOST_PER_SHORTLIST = 100
 _DESIGN_TRIES = 5000
 _MOST_AVERAGED, _AVERAGED_SHARE, _REGION_RADIUS = 25, 0.1, 0.5
 
@@ -84,7 +85,8 @@ class ModelGuide:
             if progress < _ELSEWHERE_UNTIL:
                 wanted = int(_ELSEWHERE_SHARE * count + self._generator.random())
                 proposed += itertools.islice(thompson.proposals(elsewhere=True), wanted)
-            proposed += itertools.islice(thompson.proposals(), count - len(proposed))
+            for _ in range(math.ceil(count / _MOST_PER_SHORTLIST)):
+                proposed += itertools.islice(thompson.proposals(), min(_MOST_PER_SHORTLIST, count - len(proposed)))
         proposed += itertools.islice(self._design(), count - len(proposed))
         if not proposed:
             raise SwarmtuneError("no allowed configuration was found: nearly every combination is forbidden.")

@@ -24,6 +24,7 @@ UNRACED_REPEATS = 4  # rounds per candidate without racing
 MOST_FINALISTS = 30
 _FEWEST_RUNS = 10
 _GOOD_SHARE = 0.2
+_STEPS_UNDER_WAY = 8
 _FURTHER_PROPOSALS = 40
 _LAST_SHARE = 0.25  # of the search, which may go to specialists instead
 _GIVEN_SHARE = 0.07  # of the search, for all the configurations that the user gave
@@ -171,7 +172,8 @@ class _Search:
             math.ceil(max(_FEWEST_INSTANCES, total / _RUNS_PER_INSTANCE) / settings.round_size) * settings.round_size
         )
         in_play = self._instances if self._instances >= wanted / 1.5 else min(settings.tuning_count, wanted)
-        least = min(_LEAST_STEP, math.ceil(settings.parallel / 2))
+        # With many workers, a step must feed enough of them to cover the time of the next fit.
+        least = max(min(_LEAST_STEP, math.ceil(settings.parallel / 2)), settings.parallel // _STEPS_UNDER_WAY)
         count = int(min(left, max(least, _STEP_SHARE * scheduler.used)))
         first_runs = len(self._shared_rows) or max(
             self._guide.first_runs, round(total * (1 - self._repeat_share) / _MOST_CANDIDATES)

@@ -62,6 +62,13 @@ def sizes(summary: Summary) -> Iterator[str]:
         if size is not None:
             start = f"On the {_GROUPS[name]}, the winner" if has_instances else "The winner"
             yield f"{start} is {size_in_words(size, summary)}."
+    if summary["stopping"].get("timed_out_in_validation"):
+        count, penalty = summary["stopping"]["timed_out_in_validation"], summary["stopping"]["penalty"]
+        yield f"These are penalised times: {_counted(count, 'run')} reached the timeout, and count {penalty:g} times."
+    size = summary["size"].get("tuning") or {}
+    is_behind = size.get("factor", 1) < 1 or size.get("difference", 0) < 0
+    if summary["reason"] in FOR_THE_WINNER and summary["score"] == "rank" and is_behind:
+        yield "It wins most runs, which is what the score rank counts. If the total matters, use the score mean."
     if summary["stand_in"] and summary["finished"]:
         yield "You gave no defaults, so the middle of the ranges stands in for them."
 
@@ -73,7 +80,7 @@ def specialist_lines(entry: Summary, summary: Summary) -> str:
         "the winner" if summary["recommended"] == summary["best"] != summary["defaults"] else _the_baseline(summary)
     )
     if "gain" not in entry:
-        return f"For {instances}: {single}."
+        return f"For {instances}, no specialist was shown to beat {single}."
     support = "exactly" if entry["p_value"] is None else f"p = {entry['p_value']:.2g}"
     size = "" if entry["size"] is None else f" It is {size_in_words(entry['size'], summary)}."
     return f"For {instances}, this beats {single} ({support}).{size}"
@@ -147,14 +154,18 @@ def remarks(summary: Summary) -> Iterator[str]:
         yield f"A step on the way to the winner beat the winner on fresh seeds: {shown(summary['better_step'])}."
 
 
-def step_line(step: Summary) -> str:
+def step_line(step: Summary, score: str) -> str:
     change = f"{step['parameter']} {step['before']} -> {step['after']}"
     if step["gain"] is not None:
         is_exact = step["p_value"] is None
         interval = "" if step["low"] is None or is_exact else f" (95% CI {step['low']:.3g} to {step['high']:.3g})"
         return f"{change}: gain {step['gain']:.3g}{interval}"
     share = step["expected_share"]
-    return change if share is None else f"{change}: {share:.0%} of the gain, by the model's estimate"
+    return (
+        change
+        if share is None
+        else f"{change}: {share:.0%} of the gain{' in rank' * (score == 'rank')}, by the model's estimate"
+    )
 
 
 def still_tied(summary: Summary) -> list[Params]:
@@ -166,7 +177,7 @@ def details(summary: Summary) -> Iterator[str]:
     """Lines that start with spaces belong to the one above."""
     if summary["improved"]:
         yield f"From {_the_baseline(summary)} to the winner:"
-        yield from (f"  {step_line(step)}" for step in summary["ablation"])
+        yield from (f"  {step_line(step, summary['score'])}" for step in summary["ablation"])
     tied = still_tied(summary)
     if tied:
         yield f"Could not be told apart from the winner ({len(tied)}):"
