@@ -11,7 +11,9 @@ from distributed import Client, LocalCluster, get_worker
 
 import swarmtune as st
 from studies.cluster import loopback_cluster
+from swarmtune.errors import MachineFaultError
 from swarmtune.execution import process
+from swarmtune.execution.cluster import Cluster
 from tests.helpers import PLANE, PLANE_TOML, bowl, is_running, noisy_target, wait_until, write_program
 
 QUIET = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": logging.CRITICAL}
@@ -105,6 +107,18 @@ def test_a_node_that_cannot_start_the_program_gets_no_more_runs(cli, own_cluster
     monkeypatch.setattr(process, "_start", start)
     done = cli.run(*optimize(cli, own_cluster, "print(sys.argv[1])"))
     assert "30 told (0 failed)" in done.stdout and done.stderr.count("gets no more runs") == 1
+
+
+@pytest.mark.parametrize("is_restricted", [False, True])
+def test_after_a_fault_runs_may_go_to_later_workers_unless_the_user_has_named_some(own_cluster, is_restricted):
+    first, second = (worker.address for worker in own_cluster.workers.values())
+    fault = MachineFaultError("no program")
+    fault.worker = first
+    with Client(own_cluster, set_as_default=False) as client:
+        pool = Cluster(client.get_executor(**{"workers": [first, second]} if is_restricted else {}))
+        pool.avoid(fault)
+        assert pool.executor._kwargs["workers"] == [second]
+        assert pool.executor._kwargs["allow_other_workers"] is not is_restricted
 
 
 def test_sigterm_ends_the_programs_on_the_workers(cli, own_cluster):

@@ -162,14 +162,21 @@ def test_the_order_within_a_batch_changes_nothing():
 
 def test_minimize_keeps_all_its_workers_busy_and_resumes_with_others(tmp_path):
     meeting = threading.Barrier(4, timeout=60)  # it breaks unless four evaluations are under way together
+    entered = []
 
     def f(x):
-        meeting.wait()
+        entered.append(x)
+        if len(entered) <= 12:
+            meeting.wait()
         return bowl(x)
 
     with ThreadPoolExecutor(4) as pool:
-        first = auto(f, budget=40, workers=pool, checkpoint=tmp_path / "run.npz")
-    assert auto(bowl, budget=40, checkpoint=tmp_path / "run.npz").fun == first.fun
+        first = auto(
+            f, budget=40, workers=pool, checkpoint=tmp_path / "run.npz", callback=lambda so_far: so_far.nfev >= 12
+        )
+    calls = []
+    again = auto(lambda x: calls.append(x) or bowl(x), budget=40, checkpoint=tmp_path / "run.npz")
+    assert 12 <= first.nfev < 40 == again.nfev and 0 < len(calls) <= 40 - first.nfev and again.fun < first.fun
 
 
 def test_a_checkpoint_at_every_step_changes_nothing():
