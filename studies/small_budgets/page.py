@@ -86,7 +86,8 @@ def write(runs: pd.DataFrame, problems: Problems) -> None:
         "A percentage says how often a run of `auto` ends better than a run of the peer, over all pairs of their "
         "runs. Results within 0.1% tie and count half, and an infeasible result loses to any feasible one. In "
         "brackets is a 95% bootstrap interval over the seeds, which says nothing about other problems. A crash of "
-        "`auto` is a loss, and a crash of a peer is left out.",
+        "`auto` is a loss, and a crash of a peer is left out. The slow peers have few runs, which the table of medians "
+        "counts. Where a peer has one or two, the interval is too narrow.",
         *sections(runs, problems),
         "## What the peers are given",
         f"[Their runs](small_budgets.csv) were made with {', '.join(libraries)}.",

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 import swarmtune as st
@@ -60,7 +61,8 @@ def is_let_down(make: Maker, seed: int) -> bool:
     problem = dataclasses.replace(make(generator), budget=int(generator.integers(20, 41)))
     opt, sign = _run(problem, "auto", seed, generator, int(generator.choice([1, 4, 8]))), -1 if problem.maximize else 1
     luckiest = opt.evaluations.sort_values("value", ascending=sign > 0).to_dict("records")[0]
-    truths = [problem.value({name: point[name] for name in problem.space}) for point in (opt.result.params, luckiest)]
+    luckiest = {name: luckiest[name] for name in problem.space if not pd.isna(luckiest.get(name))}
+    truths = [problem.value(point) for point in (opt.result.params, luckiest)]
     return bool(sign * (truths[0] - truths[1]) > 3 * problem.noise)
 
 
@@ -93,7 +95,8 @@ def main() -> None:
         covered,
         f"In {bad} of {NOISY_RUNS} noisy runs of 20 to 40 evaluations (95% interval {interval.low:.1%} to "
         f"{interval.high:.1%}), the recommended point was truly worse than the best measured one by over three "
-        "deviations of the noise. They had 1, 4 or 8 points under way.",
+        "deviations of the noise. They had 1, 4 or 8 points under way, on "
+        f"{' and '.join(make.__name__.replace('_', ' ') for make in noisy)}.",
     )
 
 
