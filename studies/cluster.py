@@ -58,15 +58,13 @@ def loopback_cluster(folder: Path, workers: int, threads: int = 1) -> Iterator[C
             process.wait()
 
 
-def runs_per_second(
-    client: Client, folder: Path, method: str, runs: int, seconds: float, parallel: int | None = None
-) -> float:
+def runs_per_second(client: Client, folder: Path, method: str, runs: int, seconds: float) -> float:
     def sleeper(params: dict[str, float], instance: int, seed: int) -> float:
         time.sleep(seconds)
         return params["x"] ** 2 + params["y"] ** 2 + seed % 1000 / 1000
 
     space = {"x": st.Float(-1, 1), "y": st.Float(-1, 1)}
-    options: dict[str, Any] = {"parallel": parallel}
+    options: dict[str, Any] = {}
     if method == "grid":
         space["x"], space["y"] = st.Float(1, runs // 500, step=1), st.Float(1, 50, step=1)
         options = {"race": False, "repeats": 2}
@@ -78,12 +76,13 @@ def runs_per_second(
 
 
 def main() -> None:
-    cases: list[tuple[Any, ...]] = [
-        ("grid", 20_000, 0.001),
+    cases = [
+        ("grid", 100_000, 0.001),
+        ("grid", 50_000, 0.01),
         ("grid", 10_000, 0.5),
+        ("bayes", 20_000, 0.001),
         ("bayes", 2000, 0.001),
         ("bayes", 2000, 0.5),
-        ("bayes", 10_000, 10, 1280),
     ]
     with (
         tempfile.TemporaryDirectory() as work,
@@ -93,15 +92,8 @@ def main() -> None:
         runs_per_second(client, Path(work, "warm-up"), "bayes", 200, 0.0)
         rates = [runs_per_second(client, Path(work, str(k)), *case) for k, case in enumerate(cases)]
     rows = [
-        [
-            method + "".join(f", parallel {n:,}" for n in parallel),
-            f"{runs:,}",
-            seconds,
-            f"{THREADS / seconds:,.0f}",
-            f"{rate:,.0f}",
-            f"{rate * seconds:,.0f}",
-        ]
-        for (method, runs, seconds, *parallel), rate in zip(cases, rates, strict=True)
+        [method, f"{runs:,}", seconds, f"{THREADS / seconds:,.0f}", f"{rate:,.0f}", f"{rate * seconds:,.0f}"]
+        for (method, runs, seconds), rate in zip(cases, rates, strict=True)
     ]
     write_page(
         "cluster",

@@ -84,7 +84,7 @@ def _capped(slope: float, seed: int) -> bool:
 
 def _stopped(slope: float, seed: int) -> bool:
     def target(params: dict[str, float], instance: int, run_seed: int) -> Iterator[float]:
-        return (_noisy(slope, params, instance, run_seed) + 0.3**step for step in range(8))
+        return (_noisy(slope, params, 0, run_seed) + 0.3**step for step in range(8))
 
     study = st.tune(target, LINE, seed=seed, steps=8, defaults={"x": 0.9}, runs=20, parallel=6)
     return study.recommended != study.defaults
