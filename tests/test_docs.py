@@ -1,50 +1,63 @@
-"""The manual's examples run, in order, in an empty folder per page.
+"""The manual's examples run, in order, in an empty folder per page, and print what the page shows.
 
-A block of `python` or `sh` is run. A block after `<!-- file: NAME -->` is saved under that name. Blocks of `console`
-need a checkout, a cluster or a viewer: .ci/run carries the README's test command, and test_cluster.py starts Dask.
+manual.py has the rules. Of the blocks that are not run, .ci/run carries the README's test command, and test_cluster.py
+starts Dask.
 """
 
-import os
 import re
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import swarmtune as st
 from tests.helpers import ROOT
+from tests.manual import BLOCK, blocks_of, run, wrong_outputs
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(?:<!-- (file: \S+|not run: .*?) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+BLOCKS = {page.stem: blocks_of(page.read_text(encoding="utf-8")) for page in PAGES}
 
 
-def script_of(page):
-    steps = []
-    for note, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if note.startswith("file: "):
-            steps.append(f"_path = _Path({note[6:]!r}); _path.write_text({code!r}); _path.chmod(0o755)")
-        elif language == "python":
-            steps.append(f"def _not_run():\n{re.sub('(?m)^', '    ', code)}" if note else code)
-        elif language == "sh":
-            steps.append(f"_run(['bash', '-ec', {code!r}], check=True)")
-    return (
-        "\n".join(["from pathlib import Path as _Path", "from subprocess import run as _run", *steps])
-        if steps
-        else None
-    )
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.stem)
-def test_examples_run(page, tmp_path):
-    if "-- ngspice" in script_of(page) and not shutil.which("ngspice"):
+@pytest.mark.parametrize("page", [page for page in BLOCKS if any(b.is_example or b.is_output for b in BLOCKS[page])])
+def test_examples_run_and_print_what_is_shown(page, tmp_path):
+    if any("-- ngspice" in block.text for block in BLOCKS[page]) and not shutil.which("ngspice"):
         pytest.skip("ngspice is not installed (Debian: ngspice)")
     shutil.copytree(ROOT / "studies" / "circuit", tmp_path / "studies" / "circuit")
-    (tmp_path / "examples.py").write_text(script_of(page), encoding="utf-8")
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    if wrong := list(wrong_outputs(BLOCKS[page], run(BLOCKS[page], tmp_path))):
+        pytest.fail("\n".join([*wrong, "tests/manual.py says how to mark what varies."]), pytrace=False)
+
+
+def is_accepted(comment, shown, printed):
+    mark = f"<!-- {comment} -->\n" if comment else ""
+    blocks = blocks_of(f"```python\n```\n\n{mark}```text\n{shown}\n```\n")
+    return not list(wrong_outputs(blocks, [(printed, ""), ("", "")]))
+
+
+@pytest.mark.parametrize(
+    ("comment", "shown", "right", "wrong"),
+    [
+        ("", "best 1.5\nof  20", "best 1.5 of\n20", ["best 1.6 of 20", "best 1.5 of 2 0", "best 1.5 of 20 runs", ""]),
+        ("", "a\n...\nc\n...", "a\nb\nb\nc", ["c\na", "b\na\nc", "ab\nc"]),
+        ("numbers vary: why", "R1=[1. 2.] in 3.", "R1=[-1e-05 1,200] in 0.5.", ["R2=[1. 2.] in 3.", "R1=[1.] in 3."]),
+        ("numbers vary: why", "2.4x better", "7e+06x better", ["2.4x worse", "nan better"]),
+        ('varies: "0.2" is a time', "5 in 0.2 s", "5 in 31 s", ["6 in 0.2 s", "5 in 0.2 ms"]),
+        ('numbers vary: and\n"by ... search"', "1 by local search.", "2 at once.", ["none by local search."]),
+        ("not checked: why", "this", "that", []),
+    ],
+)
+def test_a_shown_output_is_compared(comment, shown, right, wrong):
+    assert is_accepted(comment, shown, right)
+    assert [printed for printed in wrong if is_accepted(comment, shown, printed)] == []
+
+
+def test_a_comment_cannot_quote_what_is_not_shown():
+    with pytest.raises(AssertionError, match="not in its block"):
+        is_accepted('varies: "gone"', "here", "here")
+
+
+def test_an_output_belongs_to_the_example_before_it(tmp_path):
+    page = [("python", "print('one')"), ("text", "one"), ("sh", "echo two >&2"), ("text", "two"), ("text", "one")]
+    blocks = blocks_of("".join(f"```{language}\n{text}\n```\n" for language, text in page))
+    assert list(wrong_outputs(blocks, run(blocks, tmp_path))) == ["The page shows:\none\n\nThe example printed:\ntwo\n"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
