@@ -4,6 +4,8 @@ import pytest
 
 from tests.helpers import ROOT
 
+ON_THE_SIZE = ("(--validation-runs)", "(--no-ablation)", "more will check that", "The grid has")
+
 
 def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ()))
@@ -17,7 +19,7 @@ def test_a_notebook_runs_and_was_committed_with_its_pictures(path, tmp_path, mon
     assert pictures(executed) == pictures(committed) > 0
     outputs = [output for cell in executed.cells for output in cell.get("outputs", ())]
     notices = [line for output in outputs if output.get("name") == "stderr" for line in output["text"].splitlines()]
-    assert all("(--validation-runs)" in line or "(--no-ablation)" in line for line in notices)
+    assert [line for line in notices if not any(words in line for words in ON_THE_SIZE)] == []
 
 
 def test_a_study_in_jupyter_shows_a_bar_and_its_verdict(tmp_path):

@@ -166,7 +166,7 @@ class Campaign(RuleBasedStateMachine):
     def __init__(self, kind, algo, noisy):
         super().__init__()
         self.scratch, self.goal, self.budget = tempfile.TemporaryDirectory(), dict(FIRST), 8
-        self.is_unique = algo == "auto" and not noisy
+        self.is_unique, self.is_modelled = algo == "auto" and not noisy, algo == "auto" and noisy
         self.run = kind(Path(self.scratch.name), {"algo": algo, "seed": 1, "parallel": 3, "noisy": noisy}, self.goal)
         self.points, self.results = {}, {}  # by id; a pending point has no results
 
@@ -276,6 +276,8 @@ class Campaign(RuleBasedStateMachine):
         assert bool(best) == bool(ranks)
         if confirmations:  # the winner of a noisy run need not have the best single result
             assert any(self.present(id_) == best[0] for id_ in ranks)
+        elif ranks and self.is_modelled:  # nor need a model's, but it is as feasible as the best
+            assert any(self.present(id_) == best[0] for id_ in ranks) and best[2] == (min(ranks.values())[0] == 0)
         elif ranks:
             tied = [id_ for id_, rank in ranks.items() if rank == pytest.approx(min(ranks.values()))]
             expected = [(self.present(id_), pytest.approx(self.mean(id_)[goal["objective"]])) for id_ in tied]

@@ -15,7 +15,7 @@ from scipy import optimize
 import swarmtune as st
 from swarmtune.core.optimizer import to_bytes
 from swarmtune.strategies.auto import local_surrogate
-from swarmtune.strategies.auto.mutation import Mutation
+from swarmtune.strategies.auto.local import LocalSearch
 from swarmtune.strategies.auto.shares import Shares
 from tests.helpers import PLANE_TOML, bowl, drive, wait_until, write_program
 
@@ -212,7 +212,7 @@ def test_a_signal_in_the_middle_of_an_ask_loses_nothing(monkeypatch, number):
 
     opt, before = st.optimizer("auto", BOX, budget=90, seed=1), signal.signal(number, signal.default_int_handler)
     unbroken = drive(copy.deepcopy(opt))
-    monkeypatch.setattr(Mutation, "propose", interrupted)
+    monkeypatch.setattr(LocalSearch, "propose", interrupted)
     try:
         with pytest.raises(KeyboardInterrupt):
             drive(opt)

@@ -33,7 +33,7 @@ def test_a_swarm_behind_the_protocol_runs_as_the_compiled_one_does(algo):
     opt, algorithm, box = st.optimizer(algo, BOX, budget=500, seed=3), find_algorithm(algo), np.array(BOX)
     start = Start(box, 3, box)
     strategy = SwarmStrategy(algorithm, algorithm.params(**opt.parameters), start, 500, asynchronous=False)
-    search, asked = StrategySearch(lambda: strategy, start, Stops(500), confirms=False), []
+    search, asked = StrategySearch(lambda: strategy, start, Stops(500), confirms=False, signs=np.ones(1)), []
     while not search.has_ended:
         ids, points = search.hand_out(None)
         search.take(ids, bowl(points), np.empty((len(ids), 0)))

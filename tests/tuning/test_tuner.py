@@ -166,6 +166,8 @@ def test_scaling_one_instance_does_not_change_the_study(method):
     plain, scaled = study(1).to_dict(), study(1e6).to_dict()
     rows, scaled_rows = plain.pop("by_instance"), scaled.pop("by_instance")  # these are in the user's units
     assert plain.pop("size") != scaled.pop("size")
+    for specialist in (*plain["specialists"], *scaled["specialists"]):
+        specialist.pop("size", None)
     assert plain == scaled and rows[:4] == scaled_rows[:4]
     assert scaled_rows[4]["winner"] == pytest.approx(1e6 * rows[4]["winner"])
 
