@@ -78,7 +78,7 @@ class Plan:
         scheduler, inherited = self.scheduler, self._table.inherited
         runs = math.inf if self._cap.runs is None else self._cap.runs
         champions = [candidate for candidate in inherited.champions if candidate not in inherited.stale]
-        scheduler.clock.start(self._cap.seconds, *self._reserve, self._settings.validation_total)
+        scheduler.clock.start(self._cap.seconds, self._reserve[0], self._settings.validation_total)
         if inherited.is_decided:
             return (yield from verdict(scheduler, champions, inherited.verdict.get("score")))
         if inherited.finalists:

@@ -53,8 +53,18 @@ def test_a_capped_time_is_estimated_from_a_truncated_normal():
     caps.add(0, 2.0, PLAIN)
     centre = math.log(2) + 1.2 * stats.norm.ppf(0.75)
     expected = stats.truncnorm.mean((math.log(5) - centre) / 1.2, np.inf, centre, 1.2)
-    assert caps.limit("search", 0, 0) == 5 and caps.limit("validation", 0, 0) == caps.limit("search", 1, 0) == 1000
+    assert caps.limit("search", 0, 0) == 3 and caps.limit("validation", 0, 0) == 1000
     assert caps.estimate(0, 5.0, Detail(is_cut_short=True)) == pytest.approx(math.exp(expected))
+
+
+def test_a_new_instance_is_capped_by_the_others_until_it_shows_itself_to_be_harder():
+    caps, given = TimeCaps(10_000, 10), []
+    assert caps.limit("search", 0, 0) == 10_000
+    caps.add(0, 20.0, PLAIN)
+    while (cap := caps.limit("search", 1, 0)) < 5000:
+        given.append(cap)
+        caps.add(1, cap, Detail(is_cut_short=True))
+    assert given[:2] == [60, 120] and sum(given) < 2 * 5000
 
 
 def test_a_function_is_timed_and_ended_at_its_cap():

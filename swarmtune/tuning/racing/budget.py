@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 _VALIDATION_SHARE = 0.25  # of the time, at the most
-_LARGEST_FINAL_SHARE = 0.4  # of the rest, however slow the runs
 _FIRST_RUNS = 2  # started before anything is known of their time
 
 
@@ -19,12 +18,11 @@ class Clock:
     def __init__(self) -> None:
         self.limit: float | None = None
         self.spent = self._longest = self._final_share = 0.0
-        self.count = self._final_runs = self._validation_runs = 0
+        self.count = self._validation_runs = 0
 
-    def start(self, limit: float | None, final_share: float, final_runs: int, validation_runs: int) -> None:
-        """The final race is left its share or its least runs, and the validation its runs."""
-        self.limit, self._final_share = limit, final_share
-        self._final_runs, self._validation_runs = final_runs, validation_runs
+    def start(self, limit: float | None, final_share: float, validation_runs: int) -> None:
+        """The final race is left its share, and the validation its runs."""
+        self.limit, self._final_share, self._validation_runs = limit, final_share, validation_runs
 
     def add(self, seconds: float) -> None:
         self.spent, self._longest, self.count = self.spent + seconds, max(self._longest, seconds), self.count + 1
@@ -39,7 +37,7 @@ class Clock:
         if phase != "validation":
             end -= min(_VALIDATION_SHARE * end, self._validation_runs * mean)
         if phase == "search":
-            end -= min(max(self._final_share * end, self._final_runs * mean), _LARGEST_FINAL_SHARE * end)
+            end -= self._final_share * end
         return max(0, math.floor((end - self.spent - self._longest) / mean + 1))
 
     def safe_at_once(self, phase: str) -> float:
