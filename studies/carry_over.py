@@ -23,7 +23,11 @@ def measured(seed: int) -> list[object]:
         summary = json.loads(subprocess.run([*argv, "--workers", "1"], capture_output=True, check=True).stdout)
     tuning, held_out = summary["validation"].values()
     recommended = "the winner" if summary["recommended"] != summary["defaults"] else "the defaults"
-    return [seed, recommended, *map(_gain, (tuning, held_out, held_out["across_instances"]))]
+    named = [
+        f"{len(entry['instances'])} functions: {_gain(entry)}" for entry in summary["specialists"] if "gain" in entry
+    ]
+    gains = map(_gain, (tuning, held_out, held_out["across_instances"]))
+    return [seed, recommended, *gains, "; ".join(named) or "none"]
 
 
 def main() -> None:
@@ -31,10 +35,10 @@ def main() -> None:
         "carry_over",
         "Tuning that carries over",
         f"`swarmtune {COMMAND} --seed SEED` tunes on BBOB's 12 odd-numbered functions, and holds out the 12 others. "
-        "Gains are in mean log10 error on fresh seeds, with 95% intervals. The last column counts each held-out "
-        "function as one observation.",
+        "Gains are in mean log10 error on fresh seeds, with 95% intervals. The gain on further functions counts each "
+        "held-out function as one observation. A specialist's gain is over what is recommended, on its own functions.",
         table(
-            ["seed", "recommended", "gain where tuned", "on those held out", "on further functions"],
+            ["seed", "recommended", "gain where tuned", "on those held out", "on further functions", "specialists"],
             [kept("carry_over", (seed,), functools.partial(measured, seed)) for seed in SEEDS],
         ),
     )

@@ -3,55 +3,26 @@
 import functools
 import itertools
 import sys
-from collections.abc import Iterable
-from typing import Any
 
-import ioh
 import numpy as np
 import pandas as pd
 
-import swarmtune as st
-from studies.budgets.meter import Meter, Task, numbered
-from studies.budgets.optimizers import OPTIMIZERS, SWARMS, code_of, run
-from studies.budgets.parts import kept
+from studies.budgets.bbob_tasks import BUDGETS, DIMS, FUNCTIONS, INSTANCES, measure, share_reached
+from studies.budgets.optimizers import OPTIMIZERS, code_of
+from studies.budgets.parts import kept, recorded
+from studies.code import code_digest
 from studies.record import RESULTS, table, write_page
 
-DIMS, BUDGETS, FUNCTIONS = (10, 5, 20), (30, 100, 1000), range(1, 25)
-INSTANCES = (11, 12, 13)  # the design was settled on instances from 101 up
-TARGETS = np.logspace(2, -8, 51)
-# The most evaluations per variable that the slow peers get, by dimension.
-LIMITS = {"lq-CMA-ES": dict.fromkeys(DIMS, 100), "COBYQA": dict.fromkeys(DIMS, 100), "TPE": {5: 100, 10: 30, 20: 30}}
 
-
-def bbob_task(function: int, instance: int, dim: int) -> Task:
-    problem: Any = ioh.get_problem(function, instance, dim)
-    least = problem.optimum.y
-    return Task(numbered([st.Float(-5, 5)] * dim), lambda x: (problem(x) - least, ()))
-
-
-def share_reached(error: float) -> float:
-    return float((error <= TARGETS).mean())
-
-
-def measure(name: str, dim: int, function: int, instance: int) -> list[list[float]]:
-    """Rows of (evaluations per variable, error, own seconds per evaluation)."""
-    budgets = [budget for budget in BUDGETS if budget <= LIMITS.get(name, {}).get(dim, BUDGETS[-1])]
-    rows, meter = [], None
-    for budget in reversed(budgets):
-        # Only our own optimizers look at their budget. For the others a short run is the start of a long one.
-        if meter is None or name in ("auto", *SWARMS):
-            meter = run(name, Meter(bbob_task(function, instance, dim), budget * dim, 100 * instance + function))
-        last = min(budget * dim, len(meter.curve)) - 1
-        rows.append([budget, meter.curve[last], meter.own_seconds[last] / (last + 1)])
-    return rows
-
-
-def stored_runs(names: Iterable[str]) -> pd.DataFrame:
-    rows = []
-    for key in itertools.product(names, DIMS, FUNCTIONS, INSTANCES):
-        rows += [[*key, *row] for row in kept("bbob", key, functools.partial(measure, *key), code_of(key[0], "bbob"))]
-    runs = pd.DataFrame(rows, columns=["optimizer", "dim", "function", "instance", "budget", "error", "seconds"])
-    return runs.assign(share=runs["error"].map(share_reached))
+def runs_of(name: str) -> pd.DataFrame:
+    code = code_of(name, "bbob_tasks")
+    known = recorded("bbob", "optimizer", name, code)
+    if len(known):
+        return known
+    keys = itertools.product([name], DIMS, FUNCTIONS, INSTANCES)
+    rows = [[*key, *row] for key in keys for row in kept("bbob", key, functools.partial(measure, *key), code)]
+    columns = ["optimizer", "dim", "function", "instance", "budget", "error", "seconds"]
+    return pd.DataFrame(rows, columns=columns).drop(columns="seconds").assign(code=code_digest(*code))
 
 
 def ratio_row(runs: pd.DataFrame, dim: int, budget: int) -> list[object]:
@@ -67,10 +38,11 @@ def ratio_row(runs: pd.DataFrame, dim: int, budget: int) -> list[object]:
 
 
 def main() -> None:
-    runs = stored_runs(sys.argv[1:] or OPTIMIZERS)
+    runs = pd.concat(map(runs_of, sys.argv[1:] or OPTIMIZERS), ignore_index=True)
     if sys.argv[1:]:
         return
-    runs.drop(columns=["seconds", "share"]).to_csv(RESULTS / "bbob.csv", index=False, float_format="%.4g")
+    runs.to_csv(RESULTS / "bbob.csv", index=False, float_format="%.4g")
+    runs["share"] = runs["error"].map(share_reached)
     cells = list(itertools.product(sorted(DIMS), BUDGETS))
     shares = runs.pivot_table(index="optimizer", columns=["dim", "budget"], values="share", sort=False)[cells]
     spelt = shares.map(lambda share: "" if np.isnan(share) else f"{share:.3f}")

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import swarmtune as st
-from studies.budgets.bbob import INSTANCES, bbob_task
+from studies.budgets.bbob_tasks import INSTANCES, bbob_task
 from studies.budgets.meter import Meter
 from studies.budgets.optimizers import run
 from studies.folders import report, start_folder

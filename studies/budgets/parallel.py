@@ -7,9 +7,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 
 import swarmtune as st
-from studies.budgets.bbob import FUNCTIONS, INSTANCES, bbob_task, share_reached, stored_runs
+from studies.budgets.bbob import runs_of
+from studies.budgets.bbob_tasks import FUNCTIONS, INSTANCES, bbob_task, share_reached
 from studies.budgets.parts import kept
 from studies.record import table, write_page
 from swarmtune.arrays import Floats
@@ -50,7 +52,8 @@ def busy_share(function: int) -> float:
 def main() -> None:
     keys = itertools.product(FUNCTIONS, INSTANCES)
     errors = [kept("parallel", key, functools.partial(error_by_the_clock, *key)) for key in keys]
-    runs = stored_runs(["auto", "lq-CMA-ES", "IPOP-CMA-ES"])
+    runs = pd.concat(map(runs_of, ["auto", "lq-CMA-ES", "IPOP-CMA-ES"]))
+    runs["share"] = runs["error"].map(share_reached)
     serial = runs[(runs["dim"] == DIM) & (runs["budget"] == PER_VARIABLE)].groupby("optimizer", sort=False)["share"]
     rows = [[f"auto, {WORKERS} at a time", np.mean(list(map(share_reached, errors)))], *serial.mean().items()]
     write_page(

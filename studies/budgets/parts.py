@@ -4,8 +4,10 @@ import json
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import pandas as pd
+
 from studies.code import code_digest
-from studies.record import WORK
+from studies.record import RESULTS, WORK
 from swarmtune.storage.files import write_atomically
 
 
@@ -18,3 +20,9 @@ def kept(
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(measure()))
     return json.loads(path.read_text())
+
+
+def recorded(study: str, column: str, name: str, code: Sequence[str]) -> pd.DataFrame:
+    """One contender's rows of the study's table in the repository, if they were made by today's `code`."""
+    runs = pd.read_csv(RESULTS / f"{study}.csv", dtype={"code": str})
+    return runs[(runs[column] == name) & (runs["code"] == code_digest(*code))]

@@ -1,7 +1,8 @@
 """Every tuner on every scenario.
 
-It needs irace 3.5 (Debian: r-cran-irace), and SMAC3 in the Python that SMAC_PYTHON names.
-Finished parts are kept under swarmtune-studies/, so it resumes. Name tuners as arguments to run only those.
+It needs irace 3.5 and MiniSat (Debian: r-cran-irace, minisat), and SMAC3 in the Python that SMAC_PYTHON names.
+Studies in results/benchmark.csv are used while their code is unchanged, and new ones are kept under
+swarmtune-studies/, so it resumes. Name tuners as arguments to run only those.
 """
 
 import functools
@@ -12,11 +13,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from studies.budgets.parts import kept
+from studies.budgets.parts import kept, recorded
+from studies.code import TUNER, code_digest
 from studies.record import RESULTS, table, write_page
-from studies.release import RELEASE
 from studies.tuners.regions import LEVELS, best_at
-from studies.tuners.scenarios import DIVIDED, FURTHER, SCENARIOS
+from studies.tuners.scenarios import DIVIDED, FURTHER, SCENARIOS, WITH_CHOICES
 from studies.tuners.tuners import TUNERS
 from swarmtune.models.multiple_tests import holm
 
@@ -26,17 +27,34 @@ FEWER_SEEDS = {"smac": 3, "tpe-wilcoxon": 5}  # their studies take minutes
 Cells = dict[tuple[str, str, int], np.ndarray]
 
 
-def _score(tuner: str, name: str, runs: tuple[int, ...], seed: int) -> list[float]:
+def code_of(tuner: str) -> list[str]:
+    """What a study depends on. The swarms that are tuned keep their trajectories from release to release."""
+    names = ("evolution", "learner", "sat", "scenario", "scenarios", "solvers", "tuners", "with_smac")
+    return [*(TUNER if tuner.startswith("swarmtune") else ()), *(f"studies/tuners/{name}.py" for name in names)]
+
+
+def _score(tuner: str, name: str, runs: int, seed: int) -> float:
     scenario = SCENARIOS[name]
-    return [scenario.fresh_score(best, seed) for best in TUNERS[tuner](scenario, runs, seed)]
+    return scenario.fresh_score(next(TUNERS[tuner](scenario, [runs], seed)), seed)
+
+
+def _studies(tuner: str, name: str) -> list[tuple[int, int]]:
+    """The runs and the seed of each."""
+    if SCENARIOS[name] in WITH_CHOICES:
+        budgets = {"swarmtune": [FEW], "tpe": [FEW], "irace-friedman": [MANY], "irace-t": [MANY]}.get(tuner, [])
+    else:
+        budgets = [FEW] if tuner in ("swarmtune", "smac") else [FEW, MANY]
+    return list(itertools.product(budgets, SEEDS[: FEWER_SEEDS.get(tuner)]))
 
 
 def scores_of(tuner: str) -> list[list[object]]:
-    budgets, seeds = (FEW,) if tuner == "smac" else BUDGETS, SEEDS[: FEWER_SEEDS.get(tuner)]
-    rows: list[list[object]] = []
-    for seed, name in itertools.product(seeds, SCENARIOS):
-        scores = kept("tuners", (tuner, name, seed), functools.partial(_score, tuner, name, budgets, seed))
-        rows += [[name, tuner, runs, seed, score] for runs, score in zip(budgets, scores, strict=True)]
+    code, rows = code_of(tuner), []
+    known = recorded("benchmark", "tuner", tuner, code).set_index(["scenario", "runs", "seed"])["score"].to_dict()
+    for name in SCENARIOS:
+        for runs, seed in _studies(tuner, name):
+            key = (tuner, name, runs, seed)
+            score = known[key[1:]] if key[1:] in known else kept("tuners", key, functools.partial(_score, *key), code)
+            rows.append([name, tuner, runs, seed, score, code_digest(*code)])
     return rows
 
 
@@ -55,7 +73,7 @@ def _against_irace(cells: Cells) -> str:
 
 
 def _at_equal_runs(cells: Cells) -> str:
-    peers = [key for key in cells if key[1] != "swarmtune"]
+    peers = [key for key in cells if key[1] != "swarmtune" and key[2] == FEW]
     tests = [stats.ttest_rel(cells[n, "swarmtune", r][: len(cells[n, t, r])], cells[n, t, r]) for n, t, r in peers]
     p_values, is_behind = np.array([test.pvalue for test in tests]), np.array([test.statistic > 0 for test in tests])
     behind = [
@@ -72,7 +90,10 @@ def _at_equal_runs(cells: Cells) -> str:
 
 def _ridge(name: str) -> list[str]:
     scenario, parameter = SCENARIOS[name], DIVIDED[name]
-    found = [kept("regions", (name, at), functools.partial(best_at, scenario, parameter, at)) for at in LEVELS]
+    found = [
+        kept("regions", (name, at), functools.partial(best_at, scenario, parameter, at), code_of("regions"))
+        for at in LEVELS
+    ]
     return [
         f"The best score found with `{parameter}` held at each level (standard errors up to "
         f"{max(error for _, error in found):.2f}) shows a ridge between two good regions:",
@@ -86,6 +107,7 @@ def _section(name: str, cells: Cells) -> list[str]:
     rows = [
         [tuner, *(interval(cells[name, tuner, runs]) if (name, tuner, runs) in cells else "" for runs in BUDGETS)]
         for tuner in TUNERS
+        if _studies(tuner, name)
     ]
     return [
         f"### {name}: {', '.join(scenario.space)}",
@@ -105,14 +127,14 @@ def report(scores: pd.DataFrame) -> None:
         "A cell is the winner's mean log10 error (for svm, its mean cost) in at least 100 runs on fresh seeds, lower "
         f"being better, as the mean of {len(SEEDS)} studies with its 95% interval "
         f"({', '.join(f'{count} for {tuner}' for tuner, count in FEWER_SEEDS.items())}). "
-        f"released is swarmtune at commit {RELEASE}, and smac is SMAC3's facade for algorithm configuration. tpe and "
-        "random give a trial about 10 fixed runs, and tpe-wilcoxon up to 20. The tuner's design was settled on other "
-        f"problems (studies/tuners/design.py). {', '.join(scenario.name for scenario in FURTHER)} were first run after "
-        "that, and showed a weakness with many instances. How the model samples and pools more than ten instances was "
-        "then settled on the other problems too. That affects only unlike, which is thus not untouched.",
+        "smac is SMAC3's facade for algorithm configuration. tpe and random give a trial about 10 fixed runs, and "
+        "tpe-wilcoxon up to 20. The tuner's design was settled on other problems (studies/tuners/design.py), and on "
+        f"other landscapes of solver. {', '.join(scenario.name for scenario in FURTHER)} and minisat were set aside, "
+        "but unlike prompted the way in which the model pools more than ten instances. "
+        "[benchmark.csv](benchmark.csv) has every study, with a digest of the code that it depends on.",
         f"## swarmtune with {FEW} runs against irace with {MANY:,}",
         _against_irace(cells),
-        "## At equal runs",
+        f"## At {FEW} runs each",
         _at_equal_runs(cells),
         *itertools.chain.from_iterable(_section(name, cells) for name in SCENARIOS),
     )
@@ -121,7 +143,7 @@ def report(scores: pd.DataFrame) -> None:
 def main() -> None:
     rows = [row for tuner in sys.argv[1:] or TUNERS for row in scores_of(tuner)]
     if not sys.argv[1:]:
-        report(pd.DataFrame(rows, columns=["scenario", "tuner", "runs", "seed", "score"]))
+        report(pd.DataFrame(rows, columns=["scenario", "tuner", "runs", "seed", "score", "code"]))
 
 
 if __name__ == "__main__":

@@ -23,8 +23,9 @@ class Scenario:
     space: st.Space
     defaults: Params
     instances: int
-    cost: Callable[[Params, int, int], float]
+    cost: Callable[..., float]  # of the parameters, an instance and a seed; with a timeout also of a cap
     score_name: str = "log-error"
+    timeout: float | None = None  # where the cost is a time
 
     def score(self, params: Params, instance: int, seed: int) -> float:
         cost = self.cost(params, instance, seed)

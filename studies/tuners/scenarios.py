@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import swarmtune as st
-from studies.tuners import evolution, learner
+from studies.tuners import evolution, learner, sat, solvers
 from studies.tuners.scenario import Scenario, shifted, swarm_scenario
 from swarmtune.spaces.space import Params
 
@@ -115,6 +115,7 @@ FURTHER = [
     ),
     Scenario("svm", learner.ABOUT, learner.SPACE, learner.DEFAULTS, len(learner.DATA_SETS), learner.error, "mean"),
 ]
-SCENARIOS = {scenario.name: scenario for scenario in ORIGINAL + FURTHER}
+WITH_CHOICES = [solvers.solver(11), sat.SCENARIO]
+SCENARIOS = {scenario.name: scenario for scenario in ORIGINAL + FURTHER + WITH_CHOICES}
 # The parameter along which a ridge divides each of these into two good regions.
 DIVIDED = {"crossover": "cr", "basins": "a"}

@@ -15,7 +15,6 @@ import numpy as np
 import optuna
 
 import swarmtune as st
-from studies.release import released_package
 from studies.tuners.scenario import Scenario
 from swarmtune.spaces.distributions import to_distribution
 from swarmtune.spaces.space import Params
@@ -51,15 +50,8 @@ def _outside(
     raise RuntimeError(f"{argv[-1]} stopped; its message is above")
 
 
-def released(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
-    folder = released_package()
-    argv = [sys.executable, "-P", str(_HERE / "outside.py"), "released"]
-    for runs in budgets:
-        yield _outside(argv, {"PYTHONPATH": str(folder)}, scenario.cost, scenario, runs=runs, seed=seed)
-
-
 def smac(scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
-    argv = [os.environ.get("SMAC_PYTHON", sys.executable), "-P", str(_HERE / "outside.py"), "smac"]
+    argv = [os.environ.get("SMAC_PYTHON", sys.executable), "-P", str(_HERE / "with_smac.py")]
     for runs in budgets:
         yield _outside(argv, {"PYTHONHASHSEED": "0"}, scenario.score, scenario, runs=runs, seed=seed)
 
@@ -78,7 +70,14 @@ def _irace_line(name: str, variable: Any) -> str:
 
 
 def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int) -> Winners:
+    """For a scenario with a timeout it caps its runs, and the budgets are in seconds."""
     space = scenario.space
+
+    def cost(instance: str, run_seed: str, cap: str, *words: str) -> float:
+        run = read(words), int(instance), int(run_seed)
+        if scenario.timeout is None:
+            return scenario.score(*run)
+        return scenario.cost(*run, scenario.timeout if cap == "NA" else float(cap))
 
     def read(words: Sequence[str]) -> Params:
         active = ((name, space[name], word) for name, word in zip(space, words, strict=True) if word != "NA")
@@ -89,6 +88,7 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int) -> W
         parameters.write_text("".join(_irace_line(name, variable) for name, variable in space.items()))
         start.write_text(f"{' '.join(space)}\n{' '.join(str(scenario.defaults.get(name, 'NA')) for name in space)}\n")
         argv = ["Rscript", str(_HERE / "irace.R"), str(parameters), str(start), test, str(scenario.instances)]
+        argv += [] if scenario.timeout is None else [str(scenario.timeout)]
         with subprocess.Popen(argv, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as r:
             assert r.stdin and r.stdout
             for runs in budgets:
@@ -96,9 +96,7 @@ def irace(test: str, scenario: Scenario, budgets: Sequence[int], seed: int) -> W
                 for line in r.stdout:
                     if "@runs " in line:
                         jobs = [job.split() for job in line.partition("@runs ")[2].split(";")]
-                        print(
-                            *(scenario.score(read(j[2:]), int(j[0]), int(j[1])) for j in jobs), file=r.stdin, flush=True
-                        )
+                        print(*(cost(*job) for job in jobs), file=r.stdin, flush=True)
                     elif line.startswith("@best "):
                         yield read(line.split()[1:])
                         break
@@ -161,7 +159,6 @@ def plain_optuna(
 
 TUNERS: dict[str, Callable[..., Winners]] = {
     "swarmtune": swarmtune,
-    "released": released,
     "irace-friedman": functools.partial(irace, "F-test"),
     "irace-t": functools.partial(irace, "t-test"),
     "tpe": functools.partial(plain_optuna, optuna.samplers.TPESampler, 10, False),

@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import swarmtune as st
-from studies.cluster import loopback_cluster
+from studies.loopback import loopback_cluster
 from swarmtune.errors import MachineFaultError
 from swarmtune.execution import process
 from swarmtune.execution.cluster import Cluster

@@ -1,11 +1,10 @@
-"""Tuners that need an environment of their own: SMAC3, and an earlier swarmtune.
+"""SMAC3, which needs an environment of its own.
 
 This file is run as a script there. It reads one study as a line of JSON, has its runs carried out by the caller over
 the same pipes, and prints the winner.
 """
 
 import json
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -14,16 +13,6 @@ from typing import Any
 def _cost(params: dict[str, Any], instance: int, seed: int) -> float:
     print("@run", json.dumps([params, instance, seed]), flush=True)
     return float(input())
-
-
-def _released(study: dict[str, Any]) -> dict[str, Any]:
-    from swarmtune.space import described_space  # where the released version has it
-
-    import swarmtune as st
-
-    options = {key: study[key] for key in ("defaults", "runs", "seed", "score")}
-    space, instances = described_space(study["space"]), range(study["instances"])
-    return st.tune(_cost, space, instances=instances, validation_runs=0, **options).best
 
 
 def _smac(study: dict[str, Any]) -> dict[str, Any]:
@@ -65,4 +54,4 @@ def _smac(study: dict[str, Any]) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print("@best", json.dumps({"released": _released, "smac": _smac}[sys.argv[1]](json.loads(input()))), flush=True)
+    print("@best", json.dumps(_smac(json.loads(input()))), flush=True)
