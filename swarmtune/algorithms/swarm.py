@@ -96,7 +96,7 @@ def fly(swarm: Swarm, i: int, d: Any, velocity: float, point: Floats) -> bool:
     swarm.v[i][d] = step
     swarm.x[i][d] = position
     point[d] = position
-    return any_lane(position < swarm.low[d]) | any_lane(position > swarm.high[d])
+    return any_lane(d, position < swarm.low[d]) | any_lane(d, position > swarm.high[d])
 
 
 @kernel

@@ -16,6 +16,7 @@ from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from swarmtune.compiled.calls import OBJECTIVE
+from swarmtune.compiled.peeling import PeelingCompiler
 from swarmtune.errors import SwarmtuneError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,7 +28,7 @@ _COMPILING = threading.RLock()
 
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code. Its arithmetic is strict IEEE: NaN keeps its meaning."""
-    register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    register_jitable(forceinline=True, no_cfunc_wrapper=True, pipeline_class=PeelingCompiler, **_OPTIONS)(function)
     return function
 
 

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from swarmtune.arrays import Streams
 from swarmtune.compiled.elementary import cos_turns
 from swarmtune.compiled.jit import kernel
-from swarmtune.compiled.lanes import DOUBLES, SPAN, WIDTH, repeat
+from swarmtune.compiled.lanes import DOUBLES, PART_WIDTH, PARTS, SPAN, WIDTH, joined, repeat
 
 _STRIDE = 0x9E3779B97F4A7C15
 
@@ -34,27 +34,36 @@ def reserve(streams: Streams, stream: int, count: int) -> np.uint64:
     return position
 
 
+def _mixed(builder: Any, z: Any) -> Any:
+    """The draw at position `z`, which is one word or a vector of them."""
+
+    def each(value: Any) -> Any:
+        value = ir.IntType(64)(value) if isinstance(value, int) else value
+        return repeat(builder, value) if isinstance(z.type, ir.VectorType) else value
+
+    z = builder.mul(builder.xor(z, builder.lshr(z, each(30))), each(0xBF58476D1CE4E5B9))
+    z = builder.mul(builder.xor(z, builder.lshr(z, each(27))), each(0x94D049BB133111EB))
+    z = builder.xor(z, builder.lshr(z, each(31)))
+    # The top 52 bits under the exponent of 1.0 make a number in [1, 2), with no conversion instruction.
+    one = each(ir.DoubleType()(1.0))
+    bits = builder.or_(builder.lshr(z, each(12)), builder.bitcast(one, z.type))
+    return builder.fsub(builder.bitcast(bits, one.type), one)
+
+
 @intrinsic
 def uniform_at(typing_context: Any, position: Any, k: Any) -> Any:
     """The k-th draw after `position`, in [0, 1). For the `d` of a loop over lanes, one draw per lane."""
     in_lanes = k == SPAN
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def each(value: Any) -> Any:
-            value = ir.IntType(64)(value) if isinstance(value, int) else value
-            return repeat(builder, value) if in_lanes else value
-
         first = builder.extract_value(arguments[1], 0) if in_lanes else arguments[1]
-        z = each(builder.add(arguments[0], builder.mul(first, first.type(_STRIDE))))
+        before = builder.add(arguments[0], builder.mul(first, first.type(_STRIDE)))
         strides = [_STRIDE * (lane + 1) % 2**64 for lane in range(WIDTH)]
-        z = builder.add(z, z.type(strides if in_lanes else strides[0]))
-        z = builder.mul(builder.xor(z, builder.lshr(z, each(30))), each(0xBF58476D1CE4E5B9))
-        z = builder.mul(builder.xor(z, builder.lshr(z, each(27))), each(0x94D049BB133111EB))
-        z = builder.xor(z, builder.lshr(z, each(31)))
-        # The top 52 bits under the exponent of 1.0 make a number in [1, 2), with no conversion instruction.
-        one = each(ir.DoubleType()(1.0))
-        bits = builder.or_(builder.lshr(z, each(12)), builder.bitcast(one, z.type))
-        return builder.fsub(builder.bitcast(bits, one.type), one)
+        if not in_lanes:
+            return _mixed(builder, builder.add(before, before.type(strides[0])))
+        z = repeat(builder, before)
+        parts = [builder.add(z, z.type(strides[lane : lane + PART_WIDTH])) for lane in PARTS]
+        return joined(builder, [_mixed(builder, part) for part in parts])
 
     return (DOUBLES(types.uint64, SPAN) if in_lanes else types.float64(types.uint64, types.int64)), generate
 
