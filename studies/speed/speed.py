@@ -15,6 +15,7 @@ import swarmtune as st
 from studies.record import in_new_process, table, write_page
 from studies.speed import libraries
 from studies.speed.libraries import VECTORISED, Timing
+from swarmtune.compiled.lanes import HAS_AVX512
 
 BUDGET = 60_000
 CASES = list(itertools.product((10, 30), VECTORISED))
@@ -68,6 +69,17 @@ def without_avx512() -> str:
     """Numba reads its target when it is imported, so this needs a new process."""
     with mock.patch.dict(os.environ, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx2,+fma,+bmi,+bmi2"):
         return ratio_table(in_new_process(side_by_side, ["compiled pso", "pygmo pso", "compiled clpso"]))
+
+
+def instruction_sets() -> list[str]:
+    """Says which instructions the figures are for. Without AVX-512 there is nothing to take away and compare."""
+    if not HAS_AVX512:
+        return ["The processor has no AVX-512."]
+    return [
+        "The processor has AVX-512, and the kernels use it.",
+        "## Without AVX-512\n\nThe kernels compiled for AVX2 alone, on the same processor.",
+        without_avx512(),
+    ]
 
 
 def medians(runs: pd.DataFrame, column: str, spelling: str) -> str:
@@ -140,8 +152,7 @@ def main() -> None:
         "pyswarms, pymoo and pypop7 share one NumPy objective, which pypop7 calls point by point. A ratio is the "
         "median over runs made back to back.",
         ratio_table(runs),
-        "## Without AVX-512\n\nThe kernels compiled for AVX2 alone, on the same processor.",
-        without_avx512(),
+        *instruction_sets(),
         "## Nanoseconds per evaluation",
         medians(runs, "ns", "{:,.0f}"),
         "## Median error reached\n\nEach library has its own default coefficients and topology, and these runs are "
