@@ -14,7 +14,7 @@ from swarmtune.algorithms.base import Algorithm, FallingInertiaParams, accelerat
 from swarmtune.algorithms.swarm import Inertia, Swarm, everyone, fly, inertia_after, inertia_schedule, land, remember
 from swarmtune.arrays import Floats, Ints
 from swarmtune.compiled.jit import kernel
-from swarmtune.compiled.lanes import lanes, pick
+from swarmtune.compiled.lanes import lanes, lowest_bit, pick
 from swarmtune.compiled.rng import below, other_than, reserve, uniform_at
 from swarmtune.spaces.variables import Float, Int, Variable
 
@@ -108,10 +108,15 @@ def choose_exemplars(
 ) -> None:
     """Each dimension learns from another particle with probability Pc, and at least one does."""
     draws, learners = reserve(swarm.streams, i, len(exemplars)), 0
-    for d in range(len(exemplars)):
-        exemplars[d] = i
-        if uniform_at(draws, d) < pc:
-            exemplars[d] = tournament(swarm, i, first, count, as_released)
+    # A branch on each draw could not be predicted, so the dimensions that learn are first gathered as bits.
+    for start in range(0, len(exemplars), 64):
+        block, chosen = exemplars[start : start + 64], 0
+        for d in range(len(block)):
+            block[d] = i
+            chosen |= int(uniform_at(draws, start + d) < pc) << d
+        while chosen:
+            block[lowest_bit(chosen)] = tournament(swarm, i, first, count, as_released)
+            chosen &= chosen - 1
             learners += 1
     if learners == 0:
         d = below(swarm.streams, i, len(exemplars))

@@ -7,15 +7,14 @@ import math
 
 import numpy as np
 
-from swarmtune.arrays import Floats
 from swarmtune.compiled.jit import kernel
 from swarmtune.compiled.lanes import fma
 
-# Taylor's series, highest power first.
+# Taylor's series, highest power first. A tuple's length is part of its type, so LLVM unrolls the loop over it.
 # sin(pi r) / r in r^2: for |r| <= 1/2 the rest is below 1e-20.
-_SINE = np.array([(-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11, -1, -1)])
+_SINE = tuple((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(11, -1, -1))
 # (e^r - 1 - r) / r^2: for |r| <= ln(2) / 2 the rest is below 1e-16.
-_EXPONENTIAL = np.array([1 / math.factorial(k) for k in range(13, 1, -1)])
+_EXPONENTIAL = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 
 # ln(2) in two parts, the first so short that its small multiples are exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -24,7 +23,7 @@ _HALVINGS = 0.5 ** np.arange(60)
 
 
 @kernel
-def _polynomial(coefficients: Floats, x: float) -> float:
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Takes an even number of coefficients: odd and even powers make two short chains in place of one long one."""
     square = x * x
     high, low = coefficients[0], coefficients[1]
@@ -60,5 +59,5 @@ def decayed(x: float) -> float:
         return 1.0 if x >= 40.0 else math.nan
     halvings = np.rint(x * _LOG2_E)
     r = fma(halvings, _LN2_LOW, fma(halvings, _LN2_HIGH, -x))  # e^-x = e^r / 2^halvings
-    scale = _HALVINGS[np.uint64(halvings)]
+    scale = _HALVINGS[np.uint32(halvings)]
     return fma(-scale, fma(_polynomial(_EXPONENTIAL, r), r * r, r), 1.0 - scale)

@@ -150,6 +150,11 @@ def _is_whole(builder: Any, span: Any) -> Any:
     return builder.icmp_signed(">=", _left(builder, span), _INDEX(WIDTH))
 
 
+def has_at_most(builder: Any, span: Any, count: int) -> Any:
+    """Whether no more than `count` lanes are in use."""
+    return builder.icmp_signed("<=", _left(builder, span), _INDEX(count))
+
+
 def _in_use(builder: Any, span: Any) -> Any:
     # Worked out in scalar registers, since the vector units are the bottleneck.
     count = builder.select(_is_whole(builder, span), _INDEX(WIDTH), _left(builder, span))
@@ -321,6 +326,14 @@ def any_lane(typing_context: Any, span: Any, flags: Any) -> Any:
         return builder.icmp_unsigned("!=", builder.bitcast(merged, bits), bits(0))
 
     return types.boolean(SPAN, _FLAGS), generate
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set, for going through a set of indices that is kept as bits."""
+    return types.uint64(types.int64), lambda context, builder, signature, values: builder.cttz(
+        values[0], cgutils.false_bit
+    )
 
 
 @intrinsic

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 from swarmtune.arrays import Streams
 from swarmtune.compiled.elementary import cos_turns
 from swarmtune.compiled.jit import kernel
-from swarmtune.compiled.lanes import DOUBLES, PART_WIDTH, PARTS, SPAN, WIDTH, joined, repeat
+from swarmtune.compiled.lanes import DOUBLES, HAS_AVX512, PART_WIDTH, PARTS, SPAN, WIDTH, has_at_most, joined, repeat
 
 _STRIDE = 0x9E3779B97F4A7C15
 
@@ -59,11 +59,22 @@ def uniform_at(typing_context: Any, position: Any, k: Any) -> Any:
         first = builder.extract_value(arguments[1], 0) if in_lanes else arguments[1]
         before = builder.add(arguments[0], builder.mul(first, first.type(_STRIDE)))
         strides = [_STRIDE * (lane + 1) % 2**64 for lane in range(WIDTH)]
-        if not in_lanes:
-            return _mixed(builder, builder.add(before, before.type(strides[0])))
-        z = repeat(builder, before)
-        parts = [builder.add(z, z.type(strides[lane : lane + PART_WIDTH])) for lane in PARTS]
-        return joined(builder, [_mixed(builder, part) for part in parts])
+
+        def single(lane: int) -> Any:
+            return _mixed(builder, builder.add(before, before.type(strides[lane])))
+
+        def part(lane: int) -> Any:
+            z = repeat(builder, before)
+            draws = _mixed(builder, builder.add(z, z.type(strides[lane : lane + PART_WIDTH])))
+            if HAS_AVX512:
+                return draws
+            # AVX2 has no 64-bit multiplication, so a part with one or two lanes in use is faster in scalar registers.
+            few = draws.type(None)
+            for own in range(2):
+                few = builder.insert_element(few, single(lane + own), ir.IntType(32)(own))
+            return builder.select(has_at_most(builder, arguments[1], lane + 2), few, draws)
+
+        return joined(builder, [part(lane) for lane in PARTS]) if in_lanes else single(0)
 
     return (DOUBLES(types.uint64, SPAN) if in_lanes else types.float64(types.uint64, types.int64)), generate
 

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 from swarmtune.compiled.elementary import cos_turns, decayed, sin_pi_squared, sin_turns
-from swarmtune.compiled.lanes import lanes, pick
+from swarmtune.compiled.jit import kernel
+from swarmtune.compiled.lanes import any_lane, lane_sum, lanes, lowest_bit, pick, position, where
 from swarmtune.compiled.rng import normal, reserve, uniform, uniform_at
 from tests.algorithms.plain import Draws, splitmix64
 from tests.helpers import ROOT
@@ -80,6 +81,41 @@ def test_pick_equals_numpys_indexing_and_follows_no_row_past_the_end():
         matrix, rows = generator.random((5, count)), np.full(count + 8, 2**40)
         rows[:count] = generator.integers(5, size=count)
         assert picked(matrix, rows[:count]).tolist() == matrix[rows[:count], np.arange(count)].tolist()
+
+
+def awkward_loops(x, out, limit):
+    """One loop inside another, branches, a break, and values that outlive a loop."""
+    total, groups = 0.0, 0
+    for d in lanes(len(x)):
+        groups += 1
+        if any_lane(d, x[d] + 1.0 > limit):
+            break
+        inner = 0.0
+        for e in lanes(len(x)):
+            inner += x[e] * position(e)
+        out[d] = lane_sum(inner) * uniform_at(np.uint64(7), d)
+        if groups % 2:
+            continue
+        total += where(d, x[d] + 1.0, 0.0)
+    return lane_sum(total), groups
+
+
+def test_a_kernel_with_code_for_each_size_equals_the_plain_loop():
+    plain, inlined = numba.njit(awkward_loops), kernel(awkward_loops)
+    peeled = numba.njit(lambda x, out, limit: inlined(x, out, limit))
+    for count in range(26):
+        x = np.linspace(-3, -1, count)
+        for limit in (-1.0, -0.01, 0.5):  # only a lane past the end would exceed the last
+            ours, theirs = np.full((2, count + 8), -1.0)
+            total, groups = peeled(x, ours[:count], limit)
+            assert (total, groups) == plain(x, theirs[:count], limit)
+            assert ours.tolist() == theirs.tolist() and (ours[count:] == -1).all()
+        assert groups == -(-count // 8) and (ours[:count] != -1).all()
+
+
+def test_the_lowest_bit_up_to_the_sign():
+    compiled = numba.njit(lambda bits: lowest_bit(bits))
+    assert [compiled(bits) for bits in (1, 12, 2**62, -(2**63))] == [0, 2, 62, 63]
 
 
 def run_copy(folder, **environment):
