@@ -99,6 +99,7 @@ def once(function: Function) -> Function:
     """Like functools.cache, but threads that arrive together wait for one compilation."""
     results: dict[tuple[Any, ...], Any] = {}
 
+    @functools.cache  # in front of the lock, since it answers without running any Python
     @functools.wraps(function)
     def cached(*key: Any) -> Any:
         if key not in results:

@@ -149,7 +149,9 @@ class Campaign:
 
     @property
     def has_ended(self) -> bool:
-        return (self.search.has_ended or self.is_spent) and (not self.carried or self.search.stopped)
+        if not (self.search.has_ended or (self.past.next_id and self.is_spent)):
+            return False
+        return not self.carried or self.search.stopped
 
     @property
     def waiting(self) -> int:
@@ -158,6 +160,8 @@ class Campaign:
     def hand_out(self, count: int | None) -> tuple[Ints, Floats]:
         """Ids, and rows like those of `batch.x`."""
         first, space = self.past.next_id, self.goal.space
+        if not first and space is None:
+            return self.search.hand_out(count)
         ids, points = self.search.hand_out(0 if first and self.is_spent else count)
         return ids + first if first else ids, points if space is None else space.decode(points)
 
@@ -190,7 +194,8 @@ class Campaign:
                 self.log.put_arrays(ids.copy(), points, values.copy())
             return True
         if self.log is None:
-            return bool(swarm.take_whole_round(ids, values))
+            is_taken: bool = swarm.take_whole_round(ids, values)
+            return is_taken
         points = swarm.queue.points[: swarm.waiting].copy()
         if not swarm.take_whole_round(ids, values):
             return False

@@ -185,7 +185,8 @@ class Optimizer:
             count = self._room_for(count)
         if self._max_seconds is not None and self._is_late():
             count = 0
-        return Batch(*campaign.hand_out(count), campaign.goal.space)
+        ids, x = campaign.hand_out(count)
+        return Batch(ids, x, campaign.goal.space)
 
     def _room_for(self, count: int | None) -> int:
         limit, search = self._parallel or min(count or 1, _MOST_ON_REQUEST), self._campaign.search
