@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from swarmtune.arrays import Floats
+from swarmtune.core.batch import name_point
 from swarmtune.core.requirements import Requirements, as_list
 from swarmtune.errors import SwarmtuneError, is_number, one_of
 from swarmtune.spaces.rules import Rule
@@ -51,6 +52,11 @@ class Goal:
     def variables(self) -> Space:
         """The space, also for plain bounds."""
         return self.space or box_space(self.box)
+
+    @functools.cached_property
+    def _names(self) -> list[str]:
+        """Plain bounds give a result without building `variables`, which is slow beside a compiled run."""
+        return list(self.space or name_point(self.box[:, 0], None))
 
     @functools.cached_property
     def needed(self) -> list[str]:
@@ -105,16 +111,18 @@ class Goal:
         return points if self.space is None else self.space.decode(points)
 
     def params_of(self, point: Floats) -> Params:
-        return self.variables.named(self.values_of(point[None])[0])
+        return name_point(self.values_of(point[None])[0], self.space)
 
     def row(self, params: Mapping[str, Any]) -> Floats:
         """Like a row of `batch.x`. A choice that is not in its list is NaN."""
         row = self._middle.copy()
-        for d, (name, variable) in enumerate(self.variables.items()):
-            if name in params and not isinstance(variable, Choice):
-                row[d] = math.nan if isinstance(params[name], str | None) else params[name]
-            elif name in params:
+        for d, name in enumerate(self._names):
+            if name not in params:
+                continue
+            if self.space is not None and isinstance(variable := self.space[name], Choice):
                 row[d] = variable.encode(params[name]) if variable.contains(params[name]) else math.nan
+            else:
+                row[d] = math.nan if isinstance(params[name], str | None) else params[name]
         return row
 
     @functools.cached_property
@@ -138,8 +146,8 @@ class Goal:
     def present(self, params: Mapping[str, Any]) -> Params:
         """Without the values of variables that do not exist at this point."""
         present: Params = {}
-        for name in self.variables:
-            if name in params and self.variables.active(name, present) is not None:
+        for name in self._names:
+            if name in params and (self.space is None or self.space.active(name, present) is not None):
                 present[name] = params[name]
         return present
 
