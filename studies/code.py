@@ -11,6 +11,9 @@ _ROOT = Path(__file__).parent.parent
 SEARCH = tuple(f"swarmtune/{name}" for name in ("algorithms", "compiled", "core", "models", "spaces", "strategies"))
 _ONLY_THE_TUNERS = _ROOT / "swarmtune/models/gaussian_process.py"
 TUNER = ("swarmtune/tuning", "swarmtune/models", "swarmtune/spaces")
+# Peers' results that take hours, whose code was only rearranged after the commit that made them: its digest now, and
+# that commit. A sample of them was made again, and agreed up to the arithmetic of another processor.
+MADE_AT = {"35e8e98a0cd2": "0401d38", "2930f57f9c17": "a49a35c"}
 
 
 def digest(texts: Iterable[str]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from studies.code import code_digest
+from studies.code import MADE_AT, code_digest
 from studies.record import RESULTS, WORK
 from swarmtune.storage.files import write_atomically
 
@@ -25,4 +25,5 @@ def kept(
 def recorded(study: str, column: str, name: str, code: Sequence[str]) -> pd.DataFrame:
     """One contender's rows of the study's table in the repository, if they were made by today's `code`."""
     runs = pd.read_csv(RESULTS / f"{study}.csv", dtype={"code": str})
-    return runs[(runs[column] == name) & (runs["code"] == code_digest(*code))]
+    now = code_digest(*code)
+    return runs[(runs[column] == name) & runs["code"].isin([now, MADE_AT.get(now)])]

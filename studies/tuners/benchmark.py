@@ -49,12 +49,15 @@ def _studies(tuner: str, name: str) -> list[tuple[int, int]]:
 
 def scores_of(tuner: str) -> list[list[object]]:
     code, rows = code_of(tuner), []
-    known = recorded("benchmark", "tuner", tuner, code).set_index(["scenario", "runs", "seed"])["score"].to_dict()
+    known = {(row[0], row[2], row[3]): row for row in recorded("benchmark", "tuner", tuner, code).to_numpy().tolist()}
     for name in SCENARIOS:
         for runs, seed in _studies(tuner, name):
             key = (tuner, name, runs, seed)
-            score = known[key[1:]] if key[1:] in known else kept("tuners", key, functools.partial(_score, *key), code)
-            rows.append([name, tuner, runs, seed, score, code_digest(*code)])
+            if key[1:] in known:
+                rows.append(known[key[1:]])
+            else:
+                score = kept("tuners", key, functools.partial(_score, *key), code)
+                rows.append([name, tuner, runs, seed, score, code_digest(*code)])
     return rows
 
 
@@ -131,7 +134,7 @@ def report(scores: pd.DataFrame) -> None:
         "tpe-wilcoxon up to 20. The tuner's design was settled on other problems (studies/tuners/design.py), and on "
         f"other landscapes of solver. {', '.join(scenario.name for scenario in FURTHER)} and minisat were set aside, "
         "but unlike prompted the way in which the model pools more than ten instances. "
-        "[benchmark.csv](benchmark.csv) has every study, with a digest of the code that it depends on.",
+        "[benchmark.csv](benchmark.csv) has every study, with the commit or a digest of the code that made it.",
         f"## swarmtune with {FEW} runs against irace with {MANY:,}",
         _against_irace(cells),
         f"## At {FEW} runs each",
