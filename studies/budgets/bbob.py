@@ -51,7 +51,7 @@ def main() -> None:
         "auto and its peers on BBOB",
         "The 24 BBOB functions of `ioh`, instances 11 to 13, one run each. A cell is the share of 51 targets (errors "
         "from 1e2 down to 1e-8) that the runs reached, by dimension and evaluations per variable. Empty cells were "
-        "skipped as too slow. [bbob.csv](bbob.csv) has every run, with the commit or a digest of the code that made it.",
+        "skipped as too slow. [bbob.csv](bbob.csv) has every run, with the commit or digest of the code that made it.",
         table(["", *(f"{dim}-D, {budget:,}" for dim, budget in cells)], spelt.itertuples()),
         "`auto` runs with its defaults. BOBYQA is NLopt's, COBYQA and differential evolution are SciPy's, the two "
         "CMA-ES are pycma's, and TPE is Optuna's. Those that take a starting point begin in the centre with steps of a "
