@@ -30,7 +30,7 @@ DIM, EVALUATIONS, FUNCTIONS = 10, 2000, range(1, 25, 2)
 STUDIES: list[tuple[float, dict[str, Any]]] = [
     (SECONDS, {"method": "bayes", "runs": RUNS, "parallel": PARALLEL}),
     (0.5, {"method": "bayes", "runs": 5000, "parallel": PARALLEL}),
-    (0.5, {"method": "grid", "runs": RUNS}),
+    (0.5, {"method": "grid", "runs": RUNS, "race": False, "repeats": 1, "stages": 1}),
 ]
 
 
@@ -61,7 +61,7 @@ def _study(client: Client, folder: Path, seconds: float, **options: Any) -> int:
     return len(_tuned(1, sleeper, executor=client, out=folder, **options).runs)
 
 
-def _auto(client: Client) -> int:
+def _auto(client: Any) -> int:
     def sleeper(x: Floats) -> float:
         _sleep(SECONDS, int(1e6 * abs(x[0])))
         return float(scipy.optimize.rosen(x))

@@ -188,9 +188,20 @@ class _Fits:
                 self.make(pairs)
                 tuner.tell(batch.ids, [_deciding(self.done[pair]["test_scores"], refit) for pair in pairs])
         winner = number_of(tuner.result.best)
-        rest = [(winner, fold) for fold in range(self.folds) if (winner, fold) not in self.done]
-        self.make(rest if len(self.done) + len(rest) <= runs else [])
-        return winner
+        while True:
+            rest = [(winner, fold) for fold in range(self.folds) if (winner, fold) not in self.done]
+            self.make(rest if len(self.done) + len(rest) <= runs else [])
+            if (other := self._stand_in(winner, refit)) is None:
+                return winner
+            winner = other
+
+    def _stand_in(self, winner: int, refit: Any) -> int | None:
+        """For a winner that failed on a fold: the best there of the candidates that have failed nowhere."""
+        scores = {pair: _deciding(fit["test_scores"], refit) for pair, fit in self.done.items()}
+        failures = [pair for pair, score in scores.items() if np.isnan(score)]
+        fold, failed = next((f for number, f in failures if number == winner), None), {number for number, _ in failures}
+        sound = {number: score for (number, f), score in scores.items() if f == fold and number not in failed}
+        return max(sound, key=sound.__getitem__, default=None)
 
 
 def _deciding(scores: Any, refit: Any) -> float:

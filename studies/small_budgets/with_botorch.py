@@ -32,7 +32,7 @@ def _bounds(box: Box) -> Any:
 
 def _fitted(box: Box, rows: Any, column: Any) -> Any:
     """Choices are one-hot. MixedSingleTaskGP takes seconds to fit, for each output and each point."""
-    unordered = {index: axis.count for index, axis in enumerate(box.axes) if axis.is_unordered}
+    unordered: dict[int, Any] = {index: axis.count for index, axis in enumerate(box.axes) if axis.is_unordered}
     ordered = [index for index in range(len(box.axes)) if index not in unordered]
     steps = {}
     if ordered:

@@ -16,7 +16,7 @@ from swarmtune.reading.numbers import plain_number
 from swarmtune.trials import Measurement
 
 NEARLY = 0.95  # a program that is told its cap may give up just before it
-_POLL_SECONDS = 0.01
+_POLL_SECONDS, _SECONDS_TO_END = 0.01, 0.1
 
 
 class Overseer(Protocol):
@@ -44,10 +44,13 @@ def _processor_seconds(group: int) -> float | None:
 
 
 class ProcessorCap:
-    """The cost is the processor time. A program that hangs without using any ends by the clock, as timed out."""
+    """The cost is the processor time. A program that hangs without using any ends by the clock, as timed out.
 
-    def __init__(self, cap: float, timeout: float) -> None:
-        self._cap, self._timeout, self._started = cap, timeout, time.monotonic()
+    `told` has the limits that the program was given. It may take them as times by the clock, and give up there.
+    """
+
+    def __init__(self, cap: float, timeout: float, told: Sequence[float] = ()) -> None:
+        self._cap, self._timeout, self._told, self._started = cap, timeout, told, time.monotonic()
         self._reached: float | None = None
         self.pause = min(cap, 0.25)
         self.processor_seconds: float | None = None
@@ -61,8 +64,10 @@ class ProcessorCap:
         return self._reached is not None
 
     def result(self, problem: str | None, read: Callable[[], Measurement]) -> Measurement:
-        used = time.monotonic() - self._started if self.processor_seconds is None else self.processor_seconds
-        if self._reached is not None or used >= NEARLY * self._cap:
+        elapsed = time.monotonic() - self._started
+        used = elapsed if self.processor_seconds is None else self.processor_seconds
+        has_given_up = any(NEARLY * limit <= elapsed <= limit / NEARLY + _SECONDS_TO_END for limit in self._told)
+        if self._reached is not None or used >= NEARLY * self._cap or has_given_up:
             return Measurement(self._reached or self._cap, is_cut_short=True)
         if problem is not None:
             raise SwarmtuneError(problem)
@@ -76,7 +81,8 @@ class PrintedTimeCap:
 
     def __init__(self, cap: float, grace: float) -> None:
         self._cap, self.pause, self._was_stopped = cap, 2 * cap + grace, False
-        self._deadline = time.monotonic() + self.pause
+        self._started = time.monotonic()
+        self._deadline = self._started + self.pause
 
     def must_stop(self, group: int) -> bool:
         self.pause = self._deadline - time.monotonic()
@@ -84,12 +90,16 @@ class PrintedTimeCap:
         return self._was_stopped
 
     def result(self, problem: str | None, read: Callable[[], Measurement]) -> Measurement:
-        if self._was_stopped:
-            return Measurement(self._cap, is_cut_short=True)
-        if problem is not None:
-            raise SwarmtuneError(problem)
-        reading = read()
-        return reading._replace(seconds=reading.value if reading.seconds is None else reading.seconds)
+        if not self._was_stopped:
+            try:
+                if problem is not None:
+                    raise SwarmtuneError(problem)
+                reading = read()
+                return reading._replace(seconds=reading.value if reading.seconds is None else reading.seconds)
+            except SwarmtuneError:  # at its cap, that is how some programs give up
+                if time.monotonic() - self._started < NEARLY * self._cap:
+                    raise
+        return Measurement(self._cap, is_cut_short=True)
 
 
 class Steps:
@@ -133,14 +143,15 @@ class PrintedSteps:
             return None
         if self._rule.regex is None:
             return plain_number(line)
-        found = re.search(self._rule.regex, line)
+        *_, found = None, *re.finditer(self._rule.regex, line)
         return None if found is None else plain_number(found[1 if found.re.groups else 0] or "")
 
     def _follow(self, has_ended: bool) -> bool:
         with contextlib.suppress(OSError), self._log.open("rb") as log:
             log.seek(self._offset)
-            for line in log:
-                if self._steps.is_cut_short or self._error or not (has_ended or line.endswith(b"\n")):
+            lines = (line for piece in log for line in piece.splitlines(keepends=True))  # also at a carriage return
+            for line in lines:
+                if self._steps.is_cut_short or self._error or not (has_ended or line.endswith((b"\n", b"\r"))):
                     break
                 self._offset += len(line)
                 try:

@@ -106,11 +106,14 @@ class Plan:
         cap -= scheduler.kept_back
         # Without noise a finalist needs each instance once, so more of them fit.
         most_each = max(settings.tuning_count, settings.round_size) if scheduler.is_blind else math.inf
-        certain = self._defaults + champions
+        # Slow defaults could use up a race's time, and the validation compares them anyway.
+        certain = (self._defaults if scheduler.clock.limit is None else []) + champions
         finalists = finalists_for(scheduler.left("final", cap), settings.round_size, certain, ranked, most_each)
         if len(finalists) < 2 and ranked[0] not in finalists:  # no time for a race
             return Race(scheduler, "final", champions or ranked[:1])
         race = Race(scheduler, "final", finalists, scheduler.overlaps_rounds)
         yield from race.run(scheduler.fresh_round, math.inf, cap - scheduler.used)
+        if ranked[0] in finalists and ranked[0] not in race.scores:  # time ran out before the favourite's turn
+            return Race(scheduler, "final", champions or ranked[:1])
         self._search.settle(race)
         return race

@@ -7,7 +7,8 @@ from sklearn.datasets import load_wine
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import make_scorer, r2_score
-from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, TimeSeriesSplit, cross_val_score
+from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
@@ -168,3 +169,13 @@ def test_it_fails_no_estimator_check_that_a_grid_search_passes(estimator, grid):
 
     theirs = failed(GridSearchCV)
     assert {name: error for name, error in failed(RaceSearchCV, random_state=0).items() if name not in theirs} == {}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_winner_that_fails_on_a_fold_gives_way_to_one_that_worked_there(seed):
+    x, y = np.random.default_rng(0).normal(size=(150, 2)), np.random.default_rng(1).normal(size=150)
+    space = {"n_neighbors": st.Int(1, 140)}  # the first fold has 25 rows
+    search = RaceSearchCV(KNeighborsRegressor(), space, runs=30, cv=TimeSeriesSplit(5), random_state=seed).fit(x, y)
+    sound = ~np.isnan(search.cv_results_["mean_test_score"] + search.cv_results_["split0_test_score"])
+    assert search.best_params_["n_neighbors"] <= 25 or not sound.any()

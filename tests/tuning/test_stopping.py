@@ -11,6 +11,7 @@ import pytest
 from scipy import stats
 
 import swarmtune as st
+from swarmtune.execution.oversight import PrintedTimeCap, ProcessorCap
 from swarmtune.tuning.stopping.stopper import PLAIN, Detail
 from swarmtune.tuning.stopping.time_caps import TimeCaps
 
@@ -168,3 +169,48 @@ def test_ten_runs_with_lists_tuples_and_further_outputs(tmp_path):
     runs = st.load(tmp_path).runs
     assert len(runs) == 10 and st.load(tmp_path).best == study.best and study.best["layers"] == (8, 8)
     assert runs["weights"].tolist() == [math.prod(layers) for layers in runs["layers"]]
+
+
+@pytest.mark.parametrize("max_time", [500, 600, 800, 2000])
+def test_slow_defaults_neither_race_alone_nor_break_the_cap_on_time(max_time):
+    options = {"instances": [1, 2, 3], "defaults": {"x": 0.8}, "runtime": True, "timeout": 60, "seed": 1}
+    tuner, spent = st.Tuner(LINE, max_time=max_time, **options), []
+    while not tuner.done:
+        batch = tuner.ask()
+        spent += [min(run.cap, seconds(run)) for run in batch]
+        tuner.tell(batch.ids, spent[-len(batch) :])
+    assert abs(tuner.result.best["x"] - 0.3) < 0.25 and sum(spent) < max_time + 60
+
+
+def test_a_study_in_which_everything_times_out_advises_a_longer_timeout():
+    tuner = st.Tuner(LINE, defaults={"x": 0.8}, runtime=True, timeout=1, runs=20, seed=1)
+    while not tuner.done:
+        batch = tuner.ask()
+        tuner.tell(batch.ids, [run.cap for run in batch])
+    assert "a longer one" in " ".join(str(tuner.result).split())
+
+
+def test_a_program_that_gives_up_by_the_clock_is_capped(monkeypatch):
+    def ending(overseer_for, after, problem=None):
+        monkeypatch.setattr(time, "monotonic", lambda: 0.0)
+        overseer = overseer_for()
+        overseer.processor_seconds = 1.0
+        monkeypatch.setattr(time, "monotonic", lambda: after)
+        return overseer.result(problem, None)
+
+    told, printing = (lambda: ProcessorCap(10, 60, [10])), (lambda: PrintedTimeCap(10, 0.5))
+    assert [ending(told, after).is_cut_short for after in (5, 10.05, 20)] == [False, True, False]
+    assert ending(lambda: ProcessorCap(10, 60), 10.05).value == 1
+    assert ending(printing, 10.05, "exited with 124").is_cut_short
+    with pytest.raises(st.SwarmtuneError, match="124"):
+        ending(printing, 2, "exited with 124")
+
+
+def test_rewritten_lines_are_steps_and_a_winner_that_quits_early_is_pointed_out(cli):
+    (cli.folder / "s.toml").write_text("[x]\nlow = 0\nhigh = 1\n")
+    program = ["awk", r'BEGIN { for (k = 1; k <= ({x} > 0.6 ? 2 : 5); k++) printf "\rloss 9 loss %g ", k + {x} }']
+    options = ["--steps", 5, "--regex", r"loss (\S+)", "--runs", 12, "--seed", 1, "--out", "o"]
+    cli("tune", "--space", "s.toml", *options, "--", *program)
+    study = st.load(cli.folder / "o")
+    assert study.runs["cost"].tolist() == pytest.approx(study.runs["x"] + study.runs["steps"], rel=1e-5)
+    assert study.runs["steps"].max() == 5 and "Check that the winner works" in str(study)

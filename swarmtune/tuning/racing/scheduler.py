@@ -139,7 +139,9 @@ class RunScheduler:
     def _learn(self, run: PlannedRun) -> None:
         key = run.candidate, run.row.number
         cost, detail = self.table.costs[key], self.table.details.get(key, PLAIN)
-        self.clock.add(self.table.seconds[key])
+        self.clock.add(
+            self.table.seconds[key], run.phase, self.table.candidates[run.candidate] == self.settings.defaults
+        )
         if not detail.is_cut_short:
             self._watch.add(run.candidate, run.row.instance, cost)
             if self.settings.deterministic:

@@ -103,7 +103,13 @@ class StudyRecord:
         if settings.get("steps"):
             spent = sum(len(detail.steps) or settings["steps"] for detail in details)
             saved = sum(settings["steps"] - len(details[place].steps) for place in cut)
-            return {"cut_short": len(cut), "steps": spent, "steps_saved": saved}
+            short = [
+                candidate
+                for (candidate, _), detail in self.details.items()
+                if 0 < len(detail.steps) < settings["steps"] and not detail.is_cut_short
+            ]
+            early = {"ended_early": len(short), "winner_ended_early": sum(own == self.winner for own in short)}
+            return {"cut_short": len(cut), "steps": spent, "steps_saved": saved} | early
         if not settings.get("runtime"):
             return {}
         whole = np.minimum(self.counted["cost"], settings["timeout"])

@@ -71,7 +71,8 @@ class GridSearch:
         size, cells = self._settings.round_size, len(self._cells)
         most = min(cap or math.inf, cells * size * self.rounds)
         runs = f"from {cells * size:,} to {most:,.0f}" if self._settings.race else f"{most:,.0f}"
-        return f"The grid has {cells:,} cells, which take {runs} runs.{' A finer grid follows.' * self._narrows}"
+        finer = " A finer grid follows if the runs allow." * self._narrows
+        return f"The grid has {cells:,} cells, which take {runs} runs.{finer}"
 
     @property
     def _splits_steps(self) -> bool:

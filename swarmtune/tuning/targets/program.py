@@ -36,12 +36,18 @@ class ProgramTarget:
         """The arguments, the files and the standard input of one run."""
         raise NotImplementedError
 
+    def caps_told(self, job: Job) -> dict[str, float]:
+        """By placeholder."""
+        return {}
+
     def _overseer(self, job: Job, log: Path) -> Overseer:
         rule = self.runner.rule
         if job.cap is None or job.timeout is None:
             return PrintedSteps(log, rule, job.step_log())
         is_printed = rule.allows_time or (rule.regex or rule.key or rule.file) is not None
-        return PrintedTimeCap(job.cap, self.start_seconds) if is_printed else ProcessorCap(job.cap, job.timeout)
+        if is_printed:
+            return PrintedTimeCap(job.cap, self.start_seconds)
+        return ProcessorCap(job.cap, job.timeout, list(self.caps_told(job).values()))
 
     def __call__(self, job: Job, output: list[str] | None = None) -> Measurement:
         oversight = functools.partial(self._overseer, job) if job.cap or job.steps else None
@@ -58,10 +64,13 @@ class CommandTarget(ProgramTarget):
     def runner(self) -> Runner:  # type: ignore[override]
         return self.command.runner
 
-    def invocation(self, job: Job) -> tuple[Sequence[str], Mapping[str, bytes], str | None]:
+    def caps_told(self, job: Job) -> dict[str, float]:
         caps = {} if job.cap is None else dict(zip(_CAPS, (job.cap, math.ceil(job.cap)), strict=True))
+        return {name: cap for name, cap in caps.items() if name in self.command.used}
+
+    def invocation(self, job: Job) -> tuple[Sequence[str], Mapping[str, bytes], str | None]:
         instance = {} if job.instance is None else {"instance": job.instance}
-        return self.command.filled(job.params | {"seed": job.seed} | instance | caps)
+        return self.command.filled(job.params | {"seed": job.seed} | instance | self.caps_told(job))
 
 
 def _with_ranges(space: Space, ranges: Mapping[str, Any]) -> Space:

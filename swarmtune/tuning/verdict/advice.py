@@ -10,7 +10,7 @@ from swarmtune.tuning.verdict.recommendation import FOR_THE_WINNER, repeats_to_s
 from swarmtune.tuning.verdict.validation import ALPHA, level_of
 
 Summary = Mapping[str, Any]
-_MOST_USEFUL_REPEATS = 2000
+_MOST_USEFUL_REPEATS, _MOSTLY = 2000, 0.9
 
 
 class Origin(NamedTuple):
@@ -41,6 +41,9 @@ def next_steps(summary: Summary, settings: Summary, meta: Summary) -> Iterator[d
     if seconds is not None and runs is not None and summary["runs"] >= runs / 2:
         more = more | {"runs": 2 * runs}
     more = more if settings["race"] else {}
+    if reason not in FOR_THE_WINNER and summary["stopping"].get("timed_out", 0) > _MOSTLY * summary["runs"]:
+        yield {"why": "Nearly every run reached the timeout, so start a new study with a longer one"}
+        return
     if reason == "not-validated":
         yield {"why": "To validate it", "options": {"validation_runs": 30} | more_time}
     is_sample = any(not row["runs"] for row in summary["by_instance"] if row["group"] == "tuning")

@@ -61,10 +61,14 @@ def sizes(summary: Summary) -> Iterator[str]:
     for name, size in summary["size"].items():
         if size is not None:
             start = f"On the {_GROUPS[name]}, the winner" if has_instances else "The winner"
-            yield f"{start} is {size_in_words(size, summary)}."
+            # From a few pairs, this interval can claim what the more cautious test does not.
+            overclaims = summary["reason"] == "unclear" and name == "tuning" and (size["low"] or 0) > ("factor" in size)
+            yield f"{start} is {size_in_words(size | {'low': None} if overclaims else size, summary)}."
     if summary["stopping"].get("timed_out_in_validation"):
         count, penalty = summary["stopping"]["timed_out_in_validation"], summary["stopping"]["penalty"]
         yield f"These are penalised times: {_counted(count, 'run')} reached the timeout, and count {penalty:g} times."
+    if count := summary["stopping"].get("winner_ended_early"):
+        yield f"Check that the winner works: {count:,} of its runs ended before the last step, and counted as whole."
     size = summary["size"].get("tuning") or {}
     is_behind = size.get("factor", 1) < 1 or size.get("difference", 0) < 0
     if summary["reason"] in FOR_THE_WINNER and summary["score"] == "rank" and is_behind:
@@ -221,6 +225,8 @@ def runs_lines(summary: Summary, settings: Summary) -> Iterator[str]:
     cut = f"{stopping.get('cut_short', 0):,} of the runs"
     if "steps" in stopping:
         yield f"Stopping {cut} early saved {stopping['steps_saved']:,} steps; {stopping['steps']:,} were spent."
+    if stopping.get("ended_early"):
+        yield f"{_counted(stopping['ended_early'], 'run')} ended unasked before the last step, and counted as whole."
     if "timeout" in stopping:
         saved, spent = figure(stopping["seconds_saved"]), figure(stopping["seconds"])
         yield f"Capping {cut} saved about {saved} s; {spent} s were spent."
