@@ -31,10 +31,15 @@ def test_checkpoints(stored):
         assert len(drive(opt)) == 150 - own["nfev"] - 1
 
 
+def rounded(summary):
+    """An interval is worked out on loading, and its last digits depend on SciPy's version."""
+    return json.loads(json.dumps(summary), parse_float=lambda text: float(f"{float(text):.10g}"))
+
+
 def test_a_finished_study(stored):
     folder, expected = stored
     study = st.load(folder / "study")
-    assert expected["study"].items() <= study.to_dict().items()
+    assert rounded(expected["study"]).items() <= rounded(study.to_dict()).items()
     assert json.loads((folder / "study" / "best.json").read_text())["best"] == study.best == study.optuna.best_params
     assert len(study.runs) == expected["study"]["runs"] and len(study.validation_runs) == 50
 

@@ -166,7 +166,7 @@ class Campaign(RuleBasedStateMachine):
     def __init__(self, kind, algo, noisy):
         super().__init__()
         self.scratch, self.goal, self.budget = tempfile.TemporaryDirectory(), dict(FIRST), 8
-        self.is_unique, self.is_modelled = algo == "auto" and not noisy, algo == "auto" and noisy
+        self.is_unique, self.is_noisy = algo == "auto" and not noisy, noisy
         self.run = kind(Path(self.scratch.name), {"algo": algo, "seed": 1, "parallel": 3, "noisy": noisy}, self.goal)
         self.points, self.results = {}, {}  # by id; a pending point has no results
 
@@ -182,6 +182,10 @@ class Campaign(RuleBasedStateMachine):
     def mean(self, id_):
         worked = [result for result in self.results[id_] if not math.isnan(result[0])]
         return dict(zip(("value", "mass"), map(statistics.fmean, zip(*worked, strict=True)), strict=False))
+
+    def values_at(self, params):
+        results = [result for id_, own in self.results.items() if self.present(id_) == params for result in own]
+        return [result[self.goal["objective"] == "mass"] for result in results if not math.isnan(result[0])]
 
     @rule()
     def ask(self):
@@ -276,8 +280,10 @@ class Campaign(RuleBasedStateMachine):
         assert bool(best) == bool(ranks)
         if confirmations:  # the winner of a noisy run need not have the best single result
             assert any(self.present(id_) == best[0] for id_ in ranks)
-        elif ranks and self.is_modelled:  # nor need a model's, but it is as feasible as the best
-            assert any(self.present(id_) == best[0] for id_ in ranks) and best[2] == (min(ranks.values())[0] == 0)
+        elif self.is_noisy and any(len(self.values_at(self.present(id_))) > 1 for id_ in ranks):
+            # Nor need it once a point was measured twice: they are pooled, and few measurements count for less.
+            assert any(self.present(id_) == best[0] for id_ in ranks)
+            assert not best[2] or best[1] == pytest.approx(statistics.fmean(self.values_at(best[0])))
         elif ranks:
             tied = [id_ for id_, rank in ranks.items() if rank == pytest.approx(min(ranks.values()))]
             expected = [(self.present(id_), pytest.approx(self.mean(id_)[goal["objective"]])) for id_ in tied]
