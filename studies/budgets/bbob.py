@@ -7,11 +7,13 @@ import sys
 import numpy as np
 import pandas as pd
 
-from studies.budgets.bbob_tasks import BUDGETS, DIMS, FUNCTIONS, INSTANCES, measure, share_reached
+from studies.budgets.bbob_tasks import BUDGETS, FUNCTIONS, INSTANCES, measure, share_reached
 from studies.budgets.optimizers import OPTIMIZERS, code_of
 from studies.budgets.parts import kept, recorded
 from studies.code import code_digest
 from studies.record import RESULTS, table, write_page
+
+DIMS = (5, 10)  # the peers' runs in 20 are stored too, where `auto` takes most of an hour
 
 
 def runs_of(name: str) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def main() -> None:
         return
     runs.to_csv(RESULTS / "bbob.csv", index=False, float_format="%.4g")
     runs["share"] = runs["error"].map(share_reached)
-    cells = list(itertools.product(sorted(DIMS), BUDGETS))
+    cells = list(itertools.product(DIMS, BUDGETS))
     shares = runs.pivot_table(index="optimizer", columns=["dim", "budget"], values="share", sort=False)[cells]
     spelt = shares.map(lambda share: "" if np.isnan(share) else f"{share:.3f}")
     write_page(
