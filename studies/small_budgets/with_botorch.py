@@ -32,14 +32,15 @@ def _bounds(box: Box) -> Any:
 
 def _fitted(box: Box, rows: Any, column: Any) -> Any:
     """Choices are one-hot. MixedSingleTaskGP takes seconds to fit, for each output and each point."""
-    unordered: dict[int, Any] = {index: axis.count for index, axis in enumerate(box.axes) if axis.is_unordered}
+    unordered = {index: axis.count for index, axis in enumerate(box.axes) if axis.is_unordered}
     ordered = [index for index in range(len(box.axes)) if index not in unordered]
     steps = {}
     if ordered:
         steps["scale"] = Normalize(len(box.axes), indices=ordered, bounds=_bounds(box)[:, ordered])
     if unordered:
         encoders = {
-            index: partial(torch.nn.functional.one_hot, num_classes=count) for index, count in unordered.items()
+            index: partial(torch.nn.functional.one_hot, num_classes=count)  # type: ignore[arg-type]
+            for index, count in unordered.items()
         }
         steps["encode"] = NumericToCategoricalEncoding(len(box.axes), unordered, encoders)
     model = SingleTaskGP(rows, column, input_transform=ChainedInputTransform(**steps))

@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Annotated, NoReturn
 
 import typer
@@ -41,16 +41,16 @@ def _top_level(
         raise typer.Exit
 
 
-def _app(overview: bool = False) -> typer.Typer:
-    """An `overview` has the commands without their flags, which Typer takes a while to read."""
+def _app(named: Container[str]) -> typer.Typer:
+    """Only the `named` commands get their flags, which Typer takes a while to read."""
     made = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     made.callback(invoke_without_command=True)(_top_level)
     for name, command in _COMMANDS.items():
-        made.command(name, help=command.__doc__)((lambda: None) if overview else command)
+        made.command(name, help=command.__doc__)(command if name in named else lambda: None)
     return made
 
 
-app = _app()
+app = _app(_COMMANDS)
 
 
 def _fail(message: str, code: int) -> NoReturn:
@@ -66,8 +66,7 @@ def main() -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        chosen = _app(overview=True) if sys.argv[1:] in ([], ["--help"], ["--version"]) else app
-        code = chosen(prog_name="swarmtune", standalone_mode=False)
+        code = _app(sys.argv[1:])(prog_name="swarmtune", standalone_mode=False)
         sys.stdout.flush()
     except SwarmtuneError as error:
         _fail(str(error), 1)
