@@ -78,13 +78,13 @@ def busy_rows() -> Iterator[list[str]]:
             _study(client, Path(work, "warm-up"), 0.0, runs=200)
             for k, (seconds, options) in enumerate(STUDIES):
                 study = functools.partial(_study, client, Path(work, str(k)), seconds, **options)
-                yield [f"`{options['method']}`", *_timed(study, THREADS, seconds)]
+                yield [options["method"], *_timed(study, THREADS, seconds)]
         Path(work, "scheduler.json").unlink(missing_ok=True)
         with (
             loopback_cluster(Path(work), 2, AUTO_THREADS // 2) as cluster,
             Client(cluster.address, set_as_default=False) as client,
         ):
-            yield ["`auto`", *_timed(functools.partial(_auto, client), AUTO_THREADS, SECONDS)]
+            yield ["auto", *_timed(functools.partial(_auto, client), AUTO_THREADS, SECONDS)]
 
 
 def study_score(parallel: int, seed: int) -> float:
@@ -107,7 +107,7 @@ def quality_row(name: str, measure: Callable[[int, int], float], levels: tuple[i
         [[kept("cluster", (name, n, k), functools.partial(measure, n, k)) for k in cases] for n in levels]
     )
     return [
-        f"`{name}`",
+        name,
         *(f"{own.mean():.2f} with {n:,}" for n, own in zip(levels, (few, many), strict=True)),
         interval(many - few),
     ]
@@ -132,7 +132,7 @@ def main() -> None:
         f"For `bayes`, the winner's mean log10 error after {RUNS:,} runs on {len(SEEDS)} landscapes with three basins, "
         f"where lower is better. For `auto`, the share of targets reached in {EVALUATIONS:,} evaluations on "
         f"{len(FUNCTIONS)} BBOB functions, where higher is better. The difference is paired, with its 95% interval.",
-        table(["method", "with the default `parallel`", "with the cluster's", "difference"], quality),
+        table(["method", "with the default parallel", "with the cluster's", "difference"], quality),
         timed=True,
     )
 
