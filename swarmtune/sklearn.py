@@ -316,7 +316,7 @@ class RaceSearchCV(_search.BaseSearchCV):
         shown = {k: [v[row] for row in rows] if isinstance(v, list) else v[rows] for k, v in results.items()}
         self.best_index_ = int(rows[self._select_best_index(self.refit, metric, shown)])
         self.best_params_ = results["params"][self.best_index_]
-        if f"mean_test_{metric}" in results:
+        if not callable(self.refit):
             self.best_score_ = results[f"mean_test_{metric}"][self.best_index_]
         if (got := results["n_folds"][self.best_index_]) < self.n_splits_:
             enough = self.n_splits_ - 1 + max(_FEWEST_RUNS, self.n_splits_ - 1)

@@ -58,10 +58,7 @@ def assert_as_a_grid_search(grid, options, estimator=None, **given):
         if "_test_" in name or "_train_" in name:
             np.testing.assert_allclose(ours.cv_results_[name], column, atol=1e-12, err_msg=name)
     for name in ("best_index_", "best_params_", "best_score_", "multimetric_", "n_splits_", "n_features_in_"):
-        if name == "best_score_" and callable(theirs.refit) and not theirs.multimetric_:
-            assert ours.best_score_ == theirs.cv_results_["mean_test_score"][theirs.best_index_]  # as in ae34512
-        else:
-            assert getattr(ours, name, None) == pytest.approx(getattr(theirs, name, None)), name
+        assert getattr(ours, name, None) == pytest.approx(getattr(theirs, name, None)), name
     if theirs.refit:
         assert ours.predict(X) == pytest.approx(theirs.predict(X))
 
